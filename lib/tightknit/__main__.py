@@ -1,0 +1,5 @@
+"""`python -m tightknit`, the same as the `tightknit` command."""
+
+from tightknit.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Spark operations on edge tables."""

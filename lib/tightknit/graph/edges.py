@@ -1,0 +1,110 @@
+"""Normal forms of edge tables: undirected, paired, and the difference of two snapshots."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from tightknit.errors import InputError
+from tightknit.graph.inputs import as_number, check_rows, not_finite
+from tightknit.graph.workspace import Stored, Workspace
+
+DUPLICATES = ("sum", "max")
+ROUNDING = 1e-9  # A difference below this share of its operands is zero.
+BROADCAST_VERTICES = 2_000_000  # A larger vertex set is joined by a shuffle.
+
+
+def ordered_ends() -> tuple[Column, Column]:
+    """The smaller end as `src` and the larger as `dst`. Unlike `least` and `greatest`, it keeps a null."""
+    src, dst = F.col("src"), F.col("dst")
+    return F.when(src > dst, dst).otherwise(src).alias("src"), F.when(src > dst, src).otherwise(dst).alias("dst")
+
+
+def merged(edges: DataFrame, duplicates: str = "sum") -> DataFrame:
+    """One row per undirected edge of an `edge_table`, as (src, dst, weight). Loops and bad rows are still in it."""
+    rows = edges.select(*ordered_ends(), as_number("weight").alias("weight"))
+    return _sums(rows) if duplicates == "sum" else rows.groupBy("src", "dst").agg(_largest("weight").alias("weight"))
+
+
+def paired(before: DataFrame, after: DataFrame, duplicates: str = "sum") -> DataFrame:
+    """As `merged`, for two snapshots: (src, dst, before, after), with 0 where a snapshot lacks the edge."""
+    weight, absent = as_number("weight"), F.lit(None).cast("double")
+    rows = before.select(*ordered_ends(), weight.alias("before"), absent.alias("after")).union(
+        after.select(*ordered_ends(), absent.alias("before"), weight.alias("after"))
+    )
+    combine = F.sum if duplicates == "sum" else _largest
+    return rows.groupBy("src", "dst").agg(
+        *(F.coalesce(combine(side), F.lit(0.0)).alias(side) for side in ("before", "after"))
+    )
+
+
+def subtracted(plus: DataFrame, minus: DataFrame, alpha: float, duplicates: str = "sum") -> DataFrame:
+    """As `merged`, for `plus` − alpha·`minus`. An unchanged edge has the weight 0."""
+    if duplicates == "max":
+        return paired(minus, plus, "max").select(
+            "src", "dst", change(F.col("after"), alpha * F.col("before")).alias("weight")
+        )
+    weight = as_number("weight")
+    return _sums(
+        plus.select(*ordered_ends(), weight.alias("weight")).union(minus.select(*ordered_ends(), weight * -alpha))
+    )
+
+
+def change(plus: Column, minus: Column) -> Column:
+    """`plus` − `minus`, or 0 where only rounding tells them apart."""
+    return _unless_rounding(plus - minus, F.greatest(F.abs(plus), F.abs(minus)))
+
+
+def store_edges(work: Workspace, edges: DataFrame, inputs: Mapping[str, DataFrame], **metrics: Column) -> Stored:
+    """Store a `merged`, `paired` or `subtracted` table without its loops, and without edges whose weights are all 0.
+
+    The same pass counts the loops and spots bad rows, and only then are the `inputs`, by name, read again for the
+    message. Loops are among the rows that `metrics` see, with weights of 0.
+    """
+    weights = [column for column in edges.columns if column not in ("src", "dst")]
+    loop = F.col("src") == F.col("dst")
+    size = F.greatest(F.lit(0.0), *(F.abs(column) for column in weights))
+    bad = loop.isNull() | not_finite(size)
+    cleared = (F.when(loop & ~bad, 0.0).otherwise(F.col(column)).alias(column) for column in weights)
+    rows = edges.where((size != 0) | loop | bad).select("src", "dst", *cleared)
+    stored = work.store(rows, bad=F.count_if(bad), loops=F.count_if(loop), **metrics)
+    if stored.metrics["bad"]:
+        for name, table in inputs.items():
+            check_rows(table, name)
+        raise InputError(
+            f"The weights of an edge in {' and '.join(inputs)} add up to more than a double holds. Scale them down."
+        )
+    loops = stored.metrics["loops"]
+    work.log.counts.update(edges=stored.rows - loops, self_loops_dropped=loops)
+    return replace(stored, table=stored.table.where(~loop), rows=stored.rows - loops) if loops else stored
+
+
+def ends(edges: DataFrame, *columns: str) -> DataFrame:
+    """Two rows per edge, one for each end, as (id, *columns)."""
+    return edges.select(F.explode(F.array("src", "dst")).alias("id"), *columns)
+
+
+def joinable(vertices: DataFrame, count: int) -> DataFrame:
+    """A table of `count` vertices, to be broadcast in a join if it is small enough."""
+    return F.broadcast(vertices) if count <= BROADCAST_VERTICES else vertices
+
+
+def within(edges: DataFrame, vertices: DataFrame, count: int) -> DataFrame:
+    """The edges with both ends among `vertices`, which has an `id` column and about `count` rows."""
+    ids = joinable(vertices.select(F.col("id").alias("_id")), count)
+    return edges.join(ids, F.col("src") == F.col("_id"), "semi").join(ids, F.col("dst") == F.col("_id"), "semi")
+
+
+def _sums(rows: DataFrame) -> DataFrame:
+    total = _unless_rounding(F.sum("weight"), F.max(F.abs("weight")))
+    return rows.groupBy("src", "dst").agg(total.alias("weight"))
+
+
+def _unless_rounding(total: Column, operand: Column) -> Column:
+    return F.when(F.abs(total) / ROUNDING < operand, 0.0).otherwise(total)
+
+
+def _largest(column: str) -> Column:
+    """The maximum, which is NaN if any row is not finite."""
+    return F.max(F.when(not_finite(F.col(column)), float("nan")).otherwise(F.col(column)))

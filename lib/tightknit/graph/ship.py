@@ -1,0 +1,111 @@
+"""The one shipping step: rows go to a solver on the executors, as Arrow tables."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import BinaryType, StructField, StructType
+
+from tightknit.errors import InputError
+
+Answer = TypeVar("Answer")
+Tables = dict[str, pa.Table]
+
+_TASKS_PER_CORE = 2
+
+
+def solve_each(
+    tables: Mapping[str, DataFrame],
+    solver: Callable[[Any, Tables], Mapping[str, Any] | pa.Table | None],
+    schema: StructType | str,
+    *,
+    by: str | None = None,
+    tasks: int | None = None,
+) -> DataFrame:
+    """Call `solver(key, tables)` for each value of the column `by`, or once on everything, with the key None.
+
+    The solver gets each of `tables` under its name, without `by`, in no set row order. It returns the columns of
+    `schema`, or None. It is not called where no table has a row. A task holds one key's rows at a time. Columns that
+    share a name must share a type.
+    """
+    fields = StructType.fromDDL(schema) if isinstance(schema, str) else schema
+    assert isinstance(fields, StructType)
+    arrow_schema = to_arrow_schema(fields)
+    columns = {name: [column for column in table.columns if column != by] for name, table in tables.items()}
+    tagged = [table.withColumn("_table", F.lit(i).cast("byte")) for i, table in enumerate(tables.values())]
+    rows = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), tagged)
+    if by is None:
+        rows = rows.repartition(1)
+    else:
+        tasks = tasks or _TASKS_PER_CORE * rows.sparkSession.sparkContext.defaultParallelism
+        rows = rows.repartition(tasks, by).sortWithinPartitions(by)
+
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for key, group in _groups(batches, by):
+            parts = {
+                name: group.select(kept).filter(pc.equal(group["_table"], i))
+                if len(columns) > 1
+                else group.select(kept)
+                for i, (name, kept) in enumerate(columns.items())
+            }
+            del group
+            answer = solver(key, parts)
+            if answer is not None:
+                table = pa.table({name: answer[name] for name in arrow_schema.names})
+                yield from table.cast(arrow_schema).to_batches(100_000)
+
+    return rows.mapInArrow(run, fields)
+
+
+def gather_each(
+    tables: Mapping[str, DataFrame],
+    solver: Callable[[Any, Tables], Answer | None],
+    *,
+    by: str | None = None,
+    tasks: int | None = None,
+) -> list[Answer]:
+    """As `solve_each`, for answers small enough for the driver: any Python objects, in order of key, without Nones.
+
+    An InputError that the solver raises is raised here.
+    """
+
+    def pickled(key: Any, parts: Tables) -> dict[str, list[bytes]] | None:
+        answer: Any
+        try:
+            answer = solver(key, parts)
+        except InputError as error:
+            answer = error
+        return None if answer is None else {"answer": [pickle.dumps((key, answer))]}
+
+    rows = solve_each(tables, pickled, StructType([StructField("answer", BinaryType())]), by=by, tasks=tasks).collect()
+    answers = [answer for _, answer in sorted((pickle.loads(row.answer) for row in rows), key=lambda pair: pair[0])]
+    for answer in answers:
+        if isinstance(answer, InputError):
+            raise answer
+    return answers
+
+
+def _groups(batches: Iterable[pa.RecordBatch], by: str | None) -> Iterator[tuple[Any, pa.Table]]:
+    """Cut a stream that is sorted by `by` into one table per key."""
+    key, held = None, []
+    for batch in batches:
+        if by is None or not len(batch):
+            held += [batch] if len(batch) else []
+            continue
+        keys = batch[by]
+        changes = np.flatnonzero(pc.not_equal(keys[1:], keys[:-1]).to_numpy(zero_copy_only=False)) + 1
+        for first, last in zip([0, *changes], [*changes, len(batch)], strict=True):
+            if held and keys[first].as_py() != key:
+                yield key, pa.Table.from_batches(held)
+                held = []
+            key = keys[first].as_py()
+            held.append(batch[first:last])
+    if held:
+        yield key, pa.Table.from_batches(held)

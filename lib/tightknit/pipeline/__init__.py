@@ -1,0 +1,1 @@
+"""Scheduled runs over dated snapshots."""

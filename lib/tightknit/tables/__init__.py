@@ -1,0 +1,1 @@
+"""Reading the tables of users, and writing results."""
