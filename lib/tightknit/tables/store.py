@@ -23,7 +23,7 @@ from tightknit.tables.layout import PAGE, RECORD, SUCCESS, Copy
 from tightknit.tables.result import TABLES, Result, Table, held, session_of
 from tightknit.tables.swap import destination, refuse_foreign, replacing
 
-HISTORY = "_history"  # The underscore hides it from a Parquet reader that is given the job's folder.
+HISTORY = "history"
 
 _DRIVER_BYTES = 8 << 20  # A stored table up to this size is read at once, so a later swap cannot take it away.
 _ATTEMPTS = 5
