@@ -6,7 +6,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tightknit.report.sample import columns_of
+from tightknit.report.anywhere import columns_of
 from tightknit.tables.result import Result, Table, held, session_of
 
 

@@ -4,50 +4,141 @@ from __future__ import annotations
 
 import json
 import math
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 from tightknit.errors import printable
-from tightknit.report.sample import add_members, keys_of, leading_groups
-from tightknit.report.words import finding
+from tightknit.report.anywhere import UP, in_order
+from tightknit.report.finding import Finding, Roster, Wording
+from tightknit.report.sample import Row, Sample, group_rows, keys_of
+from tightknit.report.text import count
+from tightknit.report.words import wording_of
 from tightknit.tables.result import Result, collected
+
+_GROUPS = 10
+_TABLE_ROWS = 12
+_ROWS_READ = 10_000
+_NAMES = 12
+_WIDTH = 100
+_INDENT = "   "
+
+
+@dataclass(frozen=True)
+class _Digest:
+    """What a summary says, before it is laid out."""
+
+    headline: str
+    table: list[list[str]]
+    findings: list[Finding]
+    remarks: list[str]
 
 
 def summary(result: Result, out: str | None = None) -> str:
-    """A few lines on each of the first groups, and where the report is if it was written to `out`."""
-    groups, total = leading_groups(result, 10)
-    add_members(result, groups, 12)
-    lines = [] if groups else ["No group was found."]
-    for group in groups:
-        said = finding(result.run, group, 12)
-        lines += [f"{said.title}: {said.who}", f"   {said.strength} {said.proof}"]
-    if total > len(groups):
-        lines.append(f"{total - len(groups):,} more groups are not shown.")
-    lines += result.run.get("notes", [])
+    """The findings in a few lines each, and where the report is if the result was written to `out`."""
+    digest = _digest(result)
+    blocks = [[digest.headline], _aligned(digest.table), *map(_lines, digest.findings), digest.remarks]
     if out is not None:
-        lines.append(f"Report: {str(out).rstrip('/')}/report.html")
-    return "\n".join(map(printable, lines))
+        blocks.append([f"Report: {str(out).rstrip('/')}/report.html"])
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 
 def summary_html(result: Result) -> str:
-    """The summary as a notebook shows it."""
-    return f"<pre>{escape(summary(result))}</pre>"
+    """The summary as a notebook shows it. It has no style of its own, so that it suits any theme."""
+    digest = _digest(result)
+    parts = [_tag("h4", digest.headline)]
+    if digest.table:
+        rows = ("".join(_tag("td" if place else "th", cell) for cell in row) for place, row in enumerate(digest.table))
+        parts.append("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")
+    for finding in digest.findings:
+        who = [_tag("strong", " ".join(_phrases(roster))) for roster in finding.who]
+        lines = [_tag("em", finding.title), *who, _tag("span", finding.story), _tag("span", _standing(finding))]
+        parts.append(f"<p>{'<br>'.join(lines)}</p>")
+    parts += [_tag("p", remark) for remark in digest.remarks]
+    # The classes stop a notebook from reading the text between two dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def as_document(result: Result) -> str:
-    """Every group with every member, as strict JSON in ASCII."""
+    """Every group with every member, as strict JSON in ASCII. A number that is not finite is null."""
     keys = keys_of(result)
-    order = [(key, "ascending") for key in keys]
-    rows = collected(result, "subgraphs").sort_by(order).to_pylist()
-    groups = {tuple(row[key] for key in keys): {**row, "members": []} for row in rows}
-    for member in collected(result, "members").sort_by("id").to_pylist():
-        groups[tuple(member.pop(key) for key in keys)]["members"].append(member)
-    return json.dumps(_strict({"subgraphs": list(groups.values())}), default=str, allow_nan=False)
+    rows = in_order(collected(result, "subgraphs"), [(key, UP) for key in keys]).to_pylist()
+    groups = {tuple(row[key] for key in keys): {**_finite(row), "members": []} for row in rows}
+    members = collected(result, "members")
+    order = [(name, UP) for name in ("snapshot", "side", "id") if name in members.column_names]
+    for member in in_order(members, order).to_pylist():
+        groups[tuple(member.pop(key) for key in keys)]["members"].append(_finite(member))
+    return json.dumps({"subgraphs": list(groups.values())}, default=str, allow_nan=False)
 
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _finite(row: Row) -> Row:
+    def is_finite(value: Any) -> bool:
+        return not isinstance(value, float) or math.isfinite(value)
+
+    return {name: value if is_finite(value) else None for name, value in row.items()}
+
+
+def _digest(result: Result) -> _Digest:
+    words = wording_of(result.run)
+    rows, total = group_rows(result, _ROWS_READ)
+    table: list[list[str]] = []
+    told = in_view = rows[:_GROUPS]
+    if words.is_series and total > 2 and keys_of(result) == ["subgraph"]:
+        told, in_view = [rows[0], rows[-1]], _spread(rows, _TABLE_ROWS)
+        table = _table(words, in_view)
+    findings = [words.finding(group, _NAMES) for group in Sample(result, told).groups(_NAMES)]
+    remarks = [words.meaning() if rows else words.why_nothing, *result.run.get("notes", [])]
+    if total > len(in_view):
+        remarks.insert(
+            0, f"This shows {len(in_view)} of {count(total, words.noun)}. The result's tables hold them all."
+        )
+    return _Digest(words.headline(rows, total), table, findings, [remark for remark in remarks if remark])
+
+
+def _spread(rows: list[Row], limit: int) -> list[Row]:
+    """At most `limit` rows at even steps, with both ends."""
+    if len(rows) <= limit:
+        return rows
+    return [rows[round(step * (len(rows) - 1) / (limit - 1))] for step in range(limit)]
+
+
+def _table(words: Wording, rows: list[Row]) -> list[list[str]]:
+    heading = [words.noun.capitalize(), *words.columns(rows[0]), "Proof"]
+    return [heading, *([str(row["subgraph"]), *words.columns(row).values(), words.verdict(row).badge] for row in rows)]
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    """Figures to the right, and the last column, which is words, to the left."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in table]
+
+
+def _lines(finding: Finding) -> list[str]:
+    who = [_phrases(roster) for roster in finding.who]
+    title = [f"{finding.title}:"]
+    paragraphs = [[*title, *who[0]]] if len(who) == 1 and not finding.who[0].role else [title, *who]
+    lines = [line for paragraph in paragraphs for line in _wrapped(paragraph)] + [finding.story, _standing(finding)]
+    return [lines[0], *(_INDENT + line for line in lines[1:])]
+
+
+def _wrapped(pieces: list[str]) -> list[str]:
+    """Lines that break between names, never inside one."""
+    lines = pieces[:1]
+    for piece in pieces[1:]:
+        if len(_INDENT) + len(lines[-1]) + len(piece) < _WIDTH:
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(piece)
+    return lines
+
+
+def _phrases(roster: Roster) -> list[str]:
+    return [f"{roster.role}:", *roster.phrases] if roster.role else roster.phrases
+
+
+def _standing(finding: Finding) -> str:
+    return f"{finding.score}. {finding.verdict}"
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{escape(printable(text))}</{name}>"

@@ -1,30 +1,239 @@
-"""Each finding in plain words: who, how strong, and how sure. The terminal, the notebook and the page all use these."""
+"""Each job's findings in plain words. The terminal, the notebook and the page all use these."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
 from typing import Any
 
-from tightknit.report.sample import Group
+from tightknit.report.finding import Verdict, Wording, size_of
+from tightknit.report.sample import Group, Row
+from tightknit.report.text import count, figure, figure_above, listing, percent, shown
+
+SIGNIFICANCE = 0.05
 
 
-@dataclass(frozen=True)
-class Finding:
-    title: str
-    who: str
-    strength: str
-    proof: str
+class Densest(Wording):
+    subject = "Densest groups"
+    why_nothing = "The graph has no tie of positive weight."
+
+    @property
+    def by_affinity(self) -> bool:
+        return self.options.get("measure") == "affinity"
+
+    def outcome(self, rows: list[Row], total: int) -> str:
+        return count(total, "tightly knit group")
+
+    def meaning(self) -> str:
+        if self.by_affinity:
+            return "The score is the mean weight of a tie, counting each member by its weight in the group."
+        return "The score is the tie weight that the average member has inside the group."
+
+    def story(self, group: Group) -> str:
+        weight = group.totals.get("weight", 0)
+        return f"{size_of(group)}{'' if weight == group.row['edges'] else f', of total weight {figure(weight)}'}."
+
+    def field(self, row: Row) -> str:
+        return "" if self.by_affinity else super().field(row)
 
 
-def finding(run: dict[str, Any], group: Group, named: int) -> Finding:
-    row = group.row
-    names = [str(member.get("name") or member["id"]) for member in group.members[:named]]
-    more = row["vertices"] - len(names)
-    who = ", ".join(names) + (f" and {more:,} more" if more > 0 else "")
-    proof = "Proven best." if row["optimal"] else "Not proven best."
-    if not row["optimal"] and row["upper_bound"] is not None:
-        proof = f"No group scores above {row['upper_bound']:,.6g}."
-    if row.get("p_value") is not None:
-        proof = f"p = {row['p_value']:.3g}: {'not ' if row['p_value'] > 0.05 else ''}significant."
-    strength = f"{row['vertices']:,} members, {row['edges']:,} ties, score {row['score']:,.6g}."
-    return Finding(f"Group {row['subgraph']}", who, strength, proof)
+class Contrast(Densest):
+    def __init__(self, run: dict[str, Any]) -> None:
+        super().__init__(run)
+        self._fading = self.options.get("direction") == "disappearing"
+        self._verb = "fell apart" if self._fading else "grew tighter"
+        self.subject = f"Groups that {self._verb}"
+        self.nothing = f"No group {self._verb}"
+        self.why_nothing = f"No tie {'lost' if self._fading else 'gained'} weight{self._counting()}."
+
+    def outcome(self, rows: list[Row], total: int) -> str:
+        return f"{count(total, 'group')} {self._verb}"
+
+    def meaning(self) -> str:
+        if self.by_affinity:
+            what = (
+                f"mean {'loss' if self._fading else 'gain'} of a tie, counting each member by its weight in the group"
+            )
+        else:
+            what = f"tie weight that the average member {'lost' if self._fading else 'gained'} inside the group"
+        return f"The score is the {what}{self._counting()}."
+
+    def story(self, group: Group) -> str:
+        if "before" not in group.totals:
+            return super().story(group)
+        whose = "their tie" if group.totals["rows"] == 1 else f"their {group.totals['rows']:,} ties"
+        return f"{count(group.row['vertices'], 'member')}. The weight of {whose} {_movement(group.totals)}."
+
+    def _counting(self) -> str:
+        rules = []
+        if (alpha := self.options.get("alpha")) not in (None, 1):
+            rules.append(f"{'later' if self._fading else 'earlier'} weights multiplied by {figure(alpha)}")
+        if self.options.get("bins"):
+            rules.append("each tie's change put in a bin")
+        if (cap := self.options.get("cap")) is not None:
+            rules.append(f"each tie's change capped at {figure(cap)}")
+        return f", with {listing(rules)}" if rules else ""
+
+
+def _movement(totals: Row) -> str:
+    before, after = totals["before"], totals["after"]
+    if math.isclose(before, after):
+        return f"stayed at {figure(after)}"
+    digits = next(digits for digits in range(4, 18) if figure(before, digits) != figure(after, digits))
+    return f"{'rose' if after > before else 'fell'} from {figure(before, digits)} to {figure(after, digits)}"
+
+
+class Coherent(Wording):
+    subject = "Change around a stable core"
+    score_name = "Contrast"
+    nothing = "No change around a core was found"
+
+    def outcome(self, rows: list[Row], total: int) -> str:
+        seeds = [shown(seed) for seed in self.options.get("seeds") or ()]
+        around = listing(seeds[:3], len(seeds) - 3) if seeds else "a stable core"
+        return f"What changed around {around}"
+
+    def meaning(self) -> str:
+        return (
+            "The core is the set whose ties held up best in both snapshots. Coherence scores what it kept, "
+            "and contrast scores how much the whole group's ties changed, each per member."
+        )
+
+    def story(self, group: Group) -> str:
+        core, totals = group.parts.get(True, {}).get("vertices", 0), group.totals
+        opening = f"A core of {core:,} with coherence {figure(group.row.get('coherence'))}"
+        around = group.row["vertices"] - core
+        opening += f", and {around:,} more around it." if around else ", and nobody around it adds to the change."
+        if "grew" not in totals:
+            return opening
+        return f"{opening} Of {count(totals['rows'], 'tie')}, {totals['grew']:,} grew and {totals['shrank']:,} shrank."
+
+    def columns(self, row: Row) -> dict[str, str]:
+        return super().columns(row) | {"Coherence": figure(row.get("coherence"))}
+
+
+class Hierarchy(Wording):
+    subject = "Nested dense groups"
+    noun = "level"
+    is_series = True
+    score_name = "Surplus"
+    nothing = "No dense level was found"
+    why_nothing = "No set of vertices has more ties than its size costs. A lower penalty allows sparser levels."
+
+    def outcome(self, rows: list[Row], total: int) -> str:
+        return "1 dense level" if total == 1 else f"{total:,} nested levels, each denser than the one around it"
+
+    def meaning(self) -> str:
+        return (
+            "Density is the share of the possible ties that exist. "
+            "Surplus is the count of ties, less a charge for each possible one."
+        )
+
+    def story(self, group: Group) -> str:
+        size, density = size_of(group), group.row["density"]
+        if "src" in group.parts and "dst" in group.parts:
+            sources, destinations = (group.parts[side]["vertices"] for side in ("src", "dst"))
+            size = f"{count(sources, 'source')} and {count(destinations, 'destination')}"
+            size += f" with {count(group.row['edges'], 'tie')}"
+        return f"{size}: {'every possible tie' if density >= 1 else percent(density) + ' of those possible'}."
+
+    def columns(self, row: Row) -> dict[str, str]:
+        return super().columns(row) | {"Density": percent(row["density"])}
+
+    def field(self, row: Row) -> str:
+        return f"inside level {row['subgraph'] - 1}" if row["subgraph"] > 1 else ""
+
+
+class Similar(Wording):
+    subject = "Dense groups with similar ties"
+    noun = "point"
+    is_series = True
+    nothing = "No set of ties was found"
+
+    def outcome(self, rows: list[Row], total: int) -> str:
+        return f"{count(total, 'trade-off')} between alike and dense"
+
+    def meaning(self) -> str:
+        return (
+            "Each point is a set of ties. Density is its ties per member. "
+            "Similarity is the summed likeness of its pairs of ties, per tie."
+        )
+
+    def story(self, group: Group) -> str:
+        row = group.row
+        story = f"{size_of(group)}: similarity {figure(row['similarity'])}, density {figure(row['density'])}."
+        labels = [f"{shown(label)} ({count(edges, 'tie')})" for label, edges in group.labels[:3]]
+        return f"{story} Commonest label{'s' if len(labels) > 1 else ''}: {listing(labels)}." if labels else story
+
+    def columns(self, row: Row) -> dict[str, str]:
+        sizes = {name: text for name, text in super().columns(row).items() if name != self.score_name}
+        return sizes | {"Similarity": figure(row["similarity"]), "Density": figure(row["density"])}
+
+    def field(self, row: Row) -> str:
+        low, high = row.get("lambda_min"), row.get("lambda_max")
+        if low is None:
+            return ""
+        if high is None or math.isinf(high):
+            return f"for lambda from {figure(low)} up" if low else "for every lambda"
+        return f"for lambda from {figure(low)} to {figure(high)}"
+
+
+class Anomaly(Wording):
+    subject = "Anomalous regions"
+    noun = "region"
+    nothing = "No anomalous region was found"
+    why_nothing = "No connected region stands out from the rest of the graph."
+
+    def outcome(self, rows: list[Row], total: int) -> str:
+        values = f"{'low' if self.options.get('tail') == 'low' else 'high'} values"
+        sure = sum(self.verdict(row).kind == "sure" for row in rows)
+        if sure == total:
+            return f"{count(total, 'region')} of unusually {values}"
+        if all(row.get("p_value") is None for row in rows):
+            return f"{count(total, 'region')} of {values}"
+        if sure == 0:
+            return f"No significant region of {values}"
+        return f"{count(total, 'region')} of {values}, {sure:,} of them significant"
+
+    def meaning(self) -> str:
+        return "The p-value is how often shuffling the values over the graph gives a finding as strong."
+
+    def story(self, group: Group) -> str:
+        members = group.parts.get(None, {})
+        story = count(members.get("vertices", group.row["vertices"]), "member")
+        if "first" in members:
+            first, last = shown(members["first"]), shown(members["last"])
+            spell = f"in {members['snapshots']:,} snapshots from {first} to {last}"
+            story += f" in snapshot {first}" if members["snapshots"] == 1 else f" {spell}"
+        if members.get("mean") is not None:
+            story += f", with a mean value of {figure(members['mean'])}"
+        if group.row.get("density") is not None:
+            story += f" and a density of {percent(group.row['density'])} in the second graph"
+        return f"{story}."
+
+    def columns(self, row: Row) -> dict[str, str]:
+        return super().columns(row) | {"p-value": figure(row.get("p_value"), 2)}
+
+    def verdict(self, row: Row) -> Verdict:
+        p = row.get("p_value")
+        if p is None or math.isnan(p):
+            return Verdict("doubtful", "Not tested", "there is no p-value, so this may be noise")
+        if p > SIGNIFICANCE:
+            return Verdict("doubtful", f"Not significant (p = {figure_above(p, 2)})", "it could well be noise")
+        reason = "unlikely to be noise" + ("" if row.get("optimal") else ", though not proven the best region")
+        return Verdict("sure", f"Significant (p = {figure_above(p, 2)})", reason)
+
+
+_WORDINGS: dict[str, type[Wording]] = {
+    "contrast": Contrast,
+    "densest": Densest,
+    "coherent": Coherent,
+    "hierarchy": Hierarchy,
+    "similar": Similar,
+    "evolving_anomaly": Anomaly,
+    "block_anomaly": Anomaly,
+    "dual_anomaly": Anomaly,
+}
+
+
+def wording_of(run: dict[str, Any]) -> Wording:
+    return _WORDINGS.get(run.get("job", ""), Wording)(run)
