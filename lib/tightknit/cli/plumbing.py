@@ -49,11 +49,14 @@ duplicates_flag = click.option(
     show_default=True,
     help="How repeated rows combine. max suits files that list both directions.",
 )
+scratch_flag = click.option(
+    "--scratch-dir", metavar="DIR", help="Where rounds are stored. On a cluster, a shared folder."
+)
 resource_flags = flags(
     click.option(
         "--max-task-edges", type=int, default=MAX_TASK_EDGES, show_default=True, help="The most edges in one task."
     ),
-    click.option("--scratch-dir", metavar="DIR", help="Where rounds are stored. On a cluster, a shared folder."),
+    scratch_flag,
 )
 
 

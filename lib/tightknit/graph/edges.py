@@ -53,7 +53,7 @@ def subtracted(plus: DataFrame, minus: DataFrame, alpha: float, duplicates: str 
 
 def change(plus: Column, minus: Column) -> Column:
     """`plus` − `minus`, or 0 where only rounding tells them apart."""
-    return _unless_rounding(plus - minus, F.greatest(F.abs(plus), F.abs(minus)))
+    return _unless_rounding(plus - minus, F.greatest(F.abs(plus), F.abs(minus)) * ROUNDING)
 
 
 def store_edges(work: Workspace, edges: DataFrame, inputs: Mapping[str, DataFrame], **metrics: Column) -> Stored:
@@ -97,12 +97,13 @@ def within(edges: DataFrame, vertices: DataFrame, count: int) -> DataFrame:
 
 
 def _sums(rows: DataFrame) -> DataFrame:
-    total = _unless_rounding(F.sum("weight"), F.max(F.abs("weight")))
+    # Where the rows nearly cancel, each side is half of their absolute sum.
+    total = _unless_rounding(F.sum("weight"), F.sum(F.abs("weight") * (ROUNDING / 2)))
     return rows.groupBy("src", "dst").agg(total.alias("weight"))
 
 
-def _unless_rounding(total: Column, operand: Column) -> Column:
-    return F.when(F.abs(total) / ROUNDING < operand, 0.0).otherwise(total)
+def _unless_rounding(total: Column, noise: Column) -> Column:
+    return F.when(F.abs(total) < noise, 0.0).otherwise(total)
 
 
 def _largest(column: str) -> Column:

@@ -38,12 +38,13 @@ class Workspace:
         self.log = log
         self._scratch_dir = scratch_dir
         self._stored = 0
+        self._lasting = False
 
     def __enter__(self) -> Workspace:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if "folder" in self.__dict__:
+        if "folder" in self.__dict__ and not self._lasting:
             try:
                 self.folder.delete()
             except (Py4JError, OSError):  # It must not hide the answer, or the error that ended the call.
@@ -69,6 +70,11 @@ class Workspace:
         location = self._new_folder("tightknit-kept")
         location.fs.deleteOnExit(location.java)
         return self._write(table, location / "table")
+
+    def keep_all(self) -> None:
+        """Let all that is stored stay until the Spark application ends, for a call that returns its only table."""
+        self.folder.fs.deleteOnExit(self.folder.java)
+        self._lasting = True
 
     @contextmanager
     def settings(self, values: Mapping[str, str]) -> Iterator[None]:

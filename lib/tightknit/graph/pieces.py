@@ -1,0 +1,29 @@
+"""Connected components as tasks."""
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from tightknit.graph.frames import components
+from tightknit.graph.workspace import Workspace
+
+
+def split_by_component(work: Workspace, edges: DataFrame, rows: int, limit: int) -> tuple[DataFrame, DataFrame, int]:
+    """Split the edges inside each component of the positive edges by whether that component has at most `limit`.
+
+    Returns those that fit, with a `task` column, then the others and their count. Tiny components share tasks.
+    """
+    labels = components(work, edges.where(F.col("weight") > 0))
+    inside = edges.join(labels.withColumnRenamed("id", "src"), "src").join(
+        labels.withColumnRenamed("id", "dst"), ["dst", "component"], "semi"
+    )
+    # A component's smallest id, unlike its label, is the same in every run.
+    sizes = inside.groupBy("component").agg(F.count("*").alias("size"), F.xxhash64(F.min("src")).alias("key"))
+    shared_task = F.pmod("key", F.lit(4 * rows // limit + 1))
+    task = F.when(F.col("size") <= limit // 100, shared_task).when(F.col("size") <= limit, F.col("key"))
+    tasks = inside.join(sizes.select("component", task.alias("task")), "component").select(
+        "src", "dst", "weight", "task"
+    )
+    oversized = F.col("task").isNull()
+    stored = work.store(tasks, oversized=F.count_if(oversized))
+    work.log.round("Split into components", edges=stored.rows, edges_in_oversized=stored.metrics["oversized"])
+    return stored.table.where(~oversized), stored.table.where(oversized).drop("task"), stored.metrics["oversized"]

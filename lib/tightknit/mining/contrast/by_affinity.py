@@ -1,0 +1,175 @@
+"""The affinity measure: peel until a task can solve it, and search ego nets where that may have cost an optimum.
+
+Take a local optimum f through u, where the heaviest edge is m, the weights add up to d, and the heaviest edge of all
+is W. Its KKT conditions give f < m and f ≤ d·(1 − f/W). Both limit the odds f/(W − f), so the lower limit is the
+strength by which u is peeled.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from tightknit.graph.arrays import indexed
+from tightknit.graph.edges import within
+from tightknit.graph.egos import arcs, ego_bounds, ego_nets, towards_higher_degree, with_enough_shares
+from tightknit.graph.peel import Kernel, peel_below, peel_to_fit
+from tightknit.graph.ship import Tables, solve_each
+from tightknit.graph.workspace import Workspace
+from tightknit.mining.contrast.tasks import Solver, solved
+from tightknit.solvers.affinity import top_by_affinity, top_by_sea, top_through
+from tightknit.solvers.graph import TOLERANCE
+from tightknit.solvers.group import Group, ranked, without_subsets
+from tightknit.tables.result import arrow_table
+
+# Asked for so many candidates, a search returns its best, and a bound on the local optima that it could not rule out.
+Search = Callable[[int], tuple[list[Group], float]]
+
+_WAVES = (1_000, 100_000, None)  # Ego nets per wave.
+_CANDIDATES_PER_RANK = (8, 64, 512)
+
+
+def affinity_groups(
+    work: Workspace, edges: DataFrame, rows: int, heaviest: float, top: int, method: str, limit: int
+) -> list[Group]:
+    """The `top` best local optima among the positive `edges`."""
+    if rows <= limit:
+        return solved(work, edges, _solver(method, top))
+    own = F.max("weight")
+    strength = F.least(F.try_divide(own, heaviest - own), F.sum("weight") / heaviest)
+    best = _Ranking(work, edges, top, method)
+
+    with work.log.step("Peeling"):
+        kernel = peel_to_fit(Kernel(work, edges, rows, strength), limit)
+    lost = heaviest * (kernel.dropped / (1 + kernel.dropped))
+    bound = max(best.solve(kernel.edges), lost)
+    if best.floor * (1 + TOLERANCE) < lost:
+        best.solve(edges.orderBy(F.desc("weight"), "src", "dst").limit(min(top, limit)))
+        with work.log.step("Peeling"):
+            core = _safe_core(kernel, best.floor * (1 - TOLERANCE), heaviest, limit)
+        if core.rows <= limit:
+            bound = min(bound, best.solve(core.edges))
+        elif method == "auto":
+            bound = min(bound, _search_ego_nets(core, best, limit))
+    return [replace(group, upper_bound=bound).bounded(bound) for group in best.groups]
+
+
+@dataclass
+class _Ranking:
+    """The best local optima so far. Each search adds to them, and returns a bound on those that it may have missed."""
+
+    work: Workspace
+    edges: DataFrame
+    top: int
+    method: str
+    groups: list[Group] = field(default_factory=list)
+
+    @property
+    def floor(self) -> float:
+        return self.groups[-1].score if len(self.groups) == self.top else 0.0
+
+    def solve(self, edges: DataFrame) -> float:
+        def search(count: int) -> tuple[list[Group], float]:
+            found = solved(self.work, edges, _solver(self.method, count))
+            return found, max((group.upper_bound for group in found if not group.optimal), default=0.0)
+
+        return self.add(search)
+
+    def add(self, search: Search) -> float:
+        # The best of all is a local optimum, but the next best in a part of the graph may not be one in the whole.
+        checked = self.top > 1 and self.method == "auto"
+        for count in (self.top * factor for factor in (_CANDIDATES_PER_RANK if checked else [1])):
+            found, missed = search(count)
+            genuine = self._local_optima(found) if checked and found else found
+            self.groups = without_subsets(ranked(self.groups + genuine))[: self.top]
+            if len(found) < count or found[-1].score <= self.floor * (1 + TOLERANCE):
+                return missed
+        return max(missed, found[-1].score)
+
+    def _local_optima(self, groups: list[Group]) -> list[Group]:
+        """Those that no vertex of the whole graph could improve."""
+        rows = [
+            {"group": i, "id": member, "x": x}
+            for i, group in enumerate(groups)
+            for member, x in zip(group.members, group.shares, strict=True)
+        ]
+        fields = ("group", pa.int32()), ("id", self.edges.schema["src"].dataType), ("x", pa.float64())
+        shares = F.broadcast(self.work.spark.createDataFrame(arrow_table(rows, *fields)))
+        pulls = (
+            arcs(self.edges)
+            .join(shares, "id")
+            .groupBy("group", "neighbour")
+            .agg(F.sum(F.expr("x * weight")).alias("pull"))
+        )
+        most = {group: pull for group, pull in pulls.groupBy("group").max("pull").collect()}  # noqa: C416
+        return [group for i, group in enumerate(groups) if most[i] <= group.score * (1 + TOLERANCE)]
+
+
+def _solver(method: str, top: int) -> Solver:
+    return partial(top_by_affinity, top=top) if method == "auto" else partial(top_by_sea, top=top, method=method)
+
+
+def _safe_core(kernel: Kernel, score: float, heaviest: float, limit: int) -> Kernel:
+    """What is left without the vertices that are in no local optimum of `score` or more."""
+    core = peel_below(kernel, score / (heaviest - score), limit)
+    if core.rows <= limit or not score:
+        return core
+    vertices = core.work.store(with_enough_shares(core.edges, score))
+    edges = core.work.store(within(core.edges, vertices.table, vertices.rows))
+    core.work.log.round("Drop by shares", vertices=vertices.rows, edges=edges.rows)
+    return core.only(edges.table, edges.rows)
+
+
+def _search_ego_nets(core: Kernel, best: _Ranking, limit: int) -> float:
+    """Search the most promising ego nets first, so that each wave leaves fewer for the next."""
+    work = core.work
+    directed = work.store(towards_higher_degree(core.edges)).table
+    waiting = ego_bounds(work, core.edges).select("id", "affinity_bound")
+    missed = 0.0
+    for size in _WAVES:
+        stored = work.store(waiting.where(F.col("affinity_bound") > best.floor * (1 + TOLERANCE)))
+        if not stored.rows:
+            break
+        wave = stored.table
+        if size and stored.rows > size:
+            wave = work.store(wave.orderBy(F.desc("affinity_bound"), "id").limit(size)).table
+        with work.log.step("Searching ego nets"):
+            missed = max(missed, best.add(partial(_search_wave, work, directed, wave, best.floor, limit)))
+        work.log.round("Ego nets", centres=min(stored.rows, size or stored.rows), score_to_beat=best.floor)
+        if wave is stored.table:
+            break
+        waiting = stored.table.join(wave, "id", "anti")
+    return missed
+
+
+def _search_wave(
+    work: Workspace, directed: DataFrame, wave: DataFrame, floor: float, limit: int, count: int
+) -> tuple[list[Group], float]:
+    """A `Search` of the ego nets around `wave`. One that exceeds `limit` keeps its spokes and heaviest edges."""
+
+    def search(centre: Any, tables: Tables) -> dict[str, list[Any]]:
+        task = indexed(tables["edges"])
+        groups, finished = top_through(task.graph, task.vertices_of([centre])[0], count, floor)
+        whole = finished and tables["edges"]["size"][0].as_py() <= limit
+        rows = [(centre, group.score, task.ids_of(group.members), list(group.shares)) for group in groups]
+        rows += [] if whole else [(centre, None, None, None)]
+        return {name: [row[i] for row in rows] for i, name in enumerate(("id", "score", "members", "shares"))}
+
+    # Any clique among some of the edges is a clique of the graph, so a net that is cut short still gives true scores.
+    by_centre = Window.partitionBy("centre")
+    spokes_first = F.expr("centre IN (src, dst)")
+    place = F.row_number().over(by_centre.orderBy(spokes_first.desc(), F.desc("weight"), "src", "dst"))
+    nets = ego_nets(directed, wave).withColumns({"size": F.count("*").over(by_centre), "place": place})
+    kind = directed.schema["low"].dataType.simpleString()
+    schema = f"id {kind}, score double, members array<{kind}>, shares array<double>"
+    found = solve_each({"edges": nets.where(F.col("place") <= limit).drop("place")}, search, schema, by="centre")
+    stored = work.store(found.join(wave, "id"), missed=F.max(F.when(F.col("score").isNull(), F.col("affinity_bound"))))
+    first = stored.table.dropna().orderBy(F.desc("score"), "members").limit(count).collect()
+    return ranked(Group(row.members, row.score, shares=np.array(row.shares)) for row in first), stored.metrics[
+        "missed"
+    ] or 0.0

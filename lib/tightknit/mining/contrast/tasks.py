@@ -1,0 +1,25 @@
+"""Running a contrast solver on shipped edges."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from pyspark.sql import DataFrame
+
+from tightknit.graph.arrays import indexed
+from tightknit.graph.ship import Tables, gather_each
+from tightknit.graph.workspace import Workspace
+from tightknit.solvers.graph import Graph
+from tightknit.solvers.group import Group
+
+Solver = Callable[[Graph], list[Group]]
+
+
+def solved(work: Workspace, edges: DataFrame, solver: Solver, by: str | None = None) -> list[Group]:
+    """The groups that `solver` finds in `edges`, or in each task of them, with ids as members."""
+
+    def solve(_: object, tables: Tables) -> list[Group]:
+        task = indexed(tables["edges"])
+        return [replace(group, members=task.ids_of(group.members)) for group in solver(task.graph)]
+
+    with work.log.step("Solving"):
+        return [group for groups in gather_each({"edges": edges}, solve, by=by) for group in groups]

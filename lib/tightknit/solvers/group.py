@@ -1,0 +1,91 @@
+"""A scored vertex set with its bound: the answer of the contrast solvers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cmp_to_key, wraps
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
+
+import numpy as np
+
+from tightknit.solvers.graph import TOLERANCE, Graph
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+P = ParamSpec("P")
+
+
+@dataclass(frozen=True)
+class Group:
+    """`members` are in ascending order: vertex numbers inside a solver, ids outside. `shares` is x, for affinity."""
+
+    members: Any
+    score: float
+    upper_bound: float = math.inf
+    shares: Any = None
+
+    @property
+    def optimal(self) -> bool:
+        return self.upper_bound <= self.score
+
+    def beats(self, other: Group) -> bool:
+        return self.score > other.score + TOLERANCE / 4 * abs(other.score)
+
+    def precedes(self, other: Group) -> bool:
+        """By score, and among equals by the smaller members."""
+        return self.beats(other) or (not other.beats(self) and list(self.members) < list(other.members))
+
+    def bounded(self, bound: float) -> Group:
+        """With `bound` if that is lower than its own. A bound within rounding of the score is the score."""
+        bound = min(bound, self.upper_bound)
+        return replace(self, upper_bound=self.score if bound <= self.score * (1 + TOLERANCE) else float(bound))
+
+    def admitting(self, bound: float) -> Group:
+        """With its bound raised to cover a part of the graph that was not searched."""
+        return replace(self, upper_bound=math.inf).bounded(max(self.upper_bound, bound))
+
+    def renumbered(self, vertices: NDArray[Any]) -> Group:
+        """From the numbers of an induced subgraph to those of its parent."""
+        return replace(self, members=vertices[self.members])
+
+
+def ranked(groups: Iterable[Group]) -> list[Group]:
+    """Best first, and each set of members once."""
+    distinct: dict[tuple[Any, ...], Group] = {}
+    for group in groups:
+        known = distinct.setdefault(tuple(group.members), group)
+        if group.beats(known):
+            distinct[tuple(group.members)] = group
+    return sorted(distinct.values(), key=cmp_to_key(lambda a, b: -1 if a.precedes(b) else 1))
+
+
+def without_subsets(groups: list[Group]) -> list[Group]:
+    """Drop each group that lies inside an earlier one, or holds one."""
+    kept: list[tuple[Group, set[Any]]] = []
+    for group in groups:
+        members = set(group.members)
+        if not any(members <= other or other <= members for _, other in kept):
+            kept.append((group, members))
+    return [group for group, _ in kept]
+
+
+def unit_of(graph: Graph) -> float:
+    """A power of two near the heaviest weight. Dividing by it is exact, and keeps squares and sums within range."""
+    return math.ldexp(1.0, math.frexp(graph.weight.max(initial=0.0))[1] - 1)
+
+
+def in_unit_scale(solve: Callable[Concatenate[Graph, P], list[Group]]) -> Callable[Concatenate[Graph, P], list[Group]]:
+    """Let `solve` work on weights of about 1."""
+
+    @wraps(solve)
+    def scaled(graph: Graph, /, *args: P.args, **options: P.kwargs) -> list[Group]:
+        unit = unit_of(graph)
+        # No group can make up for an edge of minus this much, so a lower weight would only swamp the sums.
+        weight = np.maximum(graph.weight, -unit * 4.0 * (graph.m + 1)) / unit
+        groups = solve(Graph(graph.n, graph.src, graph.dst, weight), *args, **options)
+        return [replace(group, score=group.score * unit, upper_bound=group.upper_bound * unit) for group in groups]
+
+    return scaled

@@ -1,0 +1,99 @@
+"""Small signed graphs, brute-force answers for them, and the reference cases of contrast."""
+
+import json
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+from tightknit.solvers.graph import Graph
+
+
+def random_graph(seed, n, *, density=0.6, negative=0.35, kind="integer"):
+    random = np.random.default_rng(seed)
+    src, dst = np.triu_indices(n, 1)
+    kept = random.random(len(src)) < density
+    m = kept.sum()
+    size = {"unit": np.ones(m), "integer": random.integers(1, 5, m), "real": random.random(m) * 3 + 0.01}[kind]
+    return Graph(n, src[kept], dst[kept], np.where(random.random(m) < negative, -size, size))
+
+
+@st.composite
+def signed_graphs(draw, max_vertices=10, negative=(0.0, 0.2, 0.5)):
+    return random_graph(
+        draw(st.integers(0, 10**6)),
+        draw(st.integers(2, max_vertices)),
+        density=draw(st.sampled_from([0.3, 0.6, 1.0])),
+        negative=draw(st.sampled_from(negative)),
+        kind=draw(st.sampled_from(["unit", "integer", "real"])),
+    )
+
+
+def matrix(graph):
+    ties = np.zeros((graph.n, graph.n))
+    ties[graph.src, graph.dst] = ties[graph.dst, graph.src] = graph.weight
+    return ties
+
+
+def subsets(n):
+    """Every subset of n vertices, as the rows of a 0/1 matrix. The first is empty."""
+    return (np.arange(2**n)[:, None] >> np.arange(n) & 1).astype(float)
+
+
+def subset_scores(graph):
+    """The average degree of each of `subsets`."""
+    sets = subsets(graph.n)
+    return ((sets @ matrix(graph)) * sets).sum(axis=1) / np.maximum(sets.sum(axis=1), 1)
+
+
+def local_optima(graph):
+    """(score, members) of every clique of positive edges with a strict optimum that no vertex improves, best first."""
+    ties = np.maximum(matrix(graph), 0)
+    found = []
+    for size in range(2, graph.n + 1):
+        for members in combinations(range(graph.n), size):
+            face = ties[np.ix_(members, members)]
+            if np.count_nonzero(face) < size * (size - 1) or np.linalg.eigvalsh(face)[-2] > -1e-9:
+                continue
+            y = np.linalg.solve(face, np.ones(size))
+            if (y > 1e-9).all() and (ties[:, members] @ y).max() <= 1 + 1e-9:
+                found.append((1 / y.sum(), list(members)))
+    return sorted(found, key=lambda pair: (-round(pair[0], 9), pair[1]))
+
+
+def reference_cases(shared):
+    return json.loads((shared / "expected" / "contrast.json").read_text())
+
+
+@cache
+def _rows(path):
+    if "asoiaf" in path.name:
+        return pd.read_csv(path).rename(columns={"Source": "src", "Target": "dst"})[["src", "dst", "weight"]]
+    if "bitcoin" in path.name:
+        return pd.read_csv(path, names=["src", "dst", "weight", "time"])
+    names = ["src", "dst"] if "oregon" in path.name else ["src", "dst", "time"]
+    return pd.read_csv(path, sep=r"\s+", comment="#", names=names).assign(weight=1.0)
+
+
+def reference_snapshots(shared, case):
+    """A case's two snapshots in pandas, read without the product's reader."""
+    folder = shared / "data" / "snapshots"
+    if "file" not in case:
+        return _rows(folder / case["before"]), _rows(folder / case["after"])
+    log = _rows(folder / case["file"])
+    early = log["time"] < case["split_time"]
+    return log[early].drop(columns="time"), log[~early].drop(columns="time")
+
+
+def reference_graph(shared, case):
+    before, after = reference_snapshots(shared, case)
+    sign = 1 if case["direction"] == "emerging" else -1
+    rows = pd.concat([before.assign(weight=-sign * before["weight"]), after.assign(weight=sign * after["weight"])])
+    ids, ends = np.unique(rows[["src", "dst"]].to_numpy(), return_inverse=True)
+    ends = np.sort(ends.reshape(-1, 2), axis=1)
+    sums = rows["weight"].groupby([ends[:, 0], ends[:, 1]]).sum()
+    src, dst = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
+    weight = sums.to_numpy(float).clip(-(case["cap"] or np.inf), case["cap"] or np.inf)
+    return Graph(len(ids), src, dst, weight).with_edges((src != dst) & (weight != 0))
