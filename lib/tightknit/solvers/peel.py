@@ -34,23 +34,23 @@ def _peel_order(adjacency: Adjacency, weight: Floats, degree: Floats, load: Floa
     keys = np.empty(n)
     place = np.empty(n, np.int32)
     for u in range(n):
-        _settle(heap, keys, place, u + 1, u, np.int64(u), load[u] + degree[u])
+        settle(heap, keys, place, u + 1, u, np.int64(u), load[u] + degree[u])
     order = np.empty(n, np.int32)
     for size in range(n - 1, -1, -1):
         u = heap[0]
         order[n - 1 - size] = u
-        _settle(heap, keys, place, size, size - size, np.int64(heap[size]), keys[size])
+        settle(heap, keys, place, size, size - size, np.int64(heap[size]), keys[size])
         place[u] = -1
         for arc in range(start[u], start[u + 1]):
             v = neighbour[arc]
             if place[v] >= 0:
                 degree[v] -= weight[edge[arc]]
-                _settle(heap, keys, place, size, np.int64(place[v]), np.int64(v), load[v] + degree[v])
+                settle(heap, keys, place, size, np.int64(place[v]), np.int64(v), load[v] + degree[v])
     return order, degree
 
 
 @kernel
-def _settle(heap: Indices, keys: Floats, place: Indices, size: int, at: int, u: int, key: float) -> None:
+def settle(heap: Indices, keys: Floats, place: Indices, size: int, at: int, u: int, key: float) -> None:
     """Put u with `key` into the hole `at` of a 4-ary heap, and move it up or down to where it belongs."""
     while at > 0:
         above = (at - 1) >> 2
