@@ -71,7 +71,8 @@ class Result:
 
     def _frame(self, name: str) -> DataFrame:
         table = self._tables[name]
-        return table if isinstance(table, DataFrame) else self._spark.createDataFrame(table)
+        # Spark stops reading at an empty chunk, and drops the rows after it.
+        return table if isinstance(table, DataFrame) else self._spark.createDataFrame(table.combine_chunks())
 
 
 def session_of(result: Result) -> SparkSession:
