@@ -55,6 +55,13 @@ def stacked(top: Table, bottom: Table) -> Table:
     return top.unionByName(bottom) if isinstance(top, DataFrame) else pa.concat_tables([top, bottom])
 
 
+def with_flag(table: Table, name: str, column: str, texts: Sequence[str]) -> Table:
+    """Add a column that says whether `column`, as text, is one of `texts`."""
+    if isinstance(table, DataFrame):
+        return table.withColumn(name, F.col(column).cast("string").isin(list(texts)))
+    return table.append_column(name, pc.is_in(table[column].cast(pa.string()), pa.array(texts, pa.string())))
+
+
 def with_greater(table: Table, name: str, left: str, right: str) -> Table:
     """Add a column that is 1 where `left` is greater than `right`, and else 0."""
     if isinstance(table, DataFrame):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tightknit.report.sample import Group, Row
-from tightknit.report.text import count, figure, figure_above, phrases, shown
+from tightknit.report.text import count, figure, figure_above, listing, phrases, shown
 
 _ROLES = {"src": "Sources", "dst": "Destinations", True: "Stable core", False: "Changed around it", None: ""}
 
@@ -52,6 +52,16 @@ class Finding:
     score: str
     verdict: Verdict
 
+    @property
+    def in_brief(self) -> str:
+        """Who, in a few words."""
+        names = [name for roster in self.who for name in roster.names]
+        return listing(names[:2], len(names[2:]) + sum(roster.more for roster in self.who))
+
+    @property
+    def standing(self) -> str:
+        return f"{self.score}. {self.verdict}"
+
 
 class Wording:
     """The words for one run. Each job has a subclass, and this one serves a job that this release does not know."""
@@ -59,7 +69,8 @@ class Wording:
     subject = "Groups"
     noun = "group"
     score_name = "Score"
-    is_series = False  # Whether the groups are steps along a scale, which read best as a table, rather than ranks.
+    # Where the groups are steps along a scale rather than ranks, what to call the first and the last.
+    ends: tuple[str, str] | None = None
     nothing = "No group was found"
     why_nothing = "The job ran to its end, and nothing in the input met its conditions."
 
@@ -114,11 +125,12 @@ class Wording:
         places += [f"Query {shown(row['query'])}"] if "query" in row else []
         return " · ".join([*places, f"{self.noun.capitalize()} {row['subgraph']}"])
 
-    def finding(self, group: Group, named: int) -> Finding:
+    def finding(self, group: Group, named: int, end: str = "") -> Finding:
         """A group in words, with at most `named` of its members by name."""
         row = group.row
         score = f"{self.score_name} {figure(row['score'])}"
-        return Finding(self.title(row), _who(group, named), self.story(group), score, self.verdict(row))
+        title = f"{self.title(row)}, {end}" if end else self.title(row)
+        return Finding(title, _who(group, named), self.story(group), score, self.verdict(row))
 
 
 def size_of(group: Group) -> str:

@@ -1,9 +1,143 @@
-"""A result as one HTML file."""
+"""A result as one HTML file, which opens from disk and loads nothing."""
 
-from tightknit.report.summary import summary_html
-from tightknit.tables.result import Result
+from __future__ import annotations
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined, Template
+from pyspark.sql import DataFrame, SparkSession
+
+from tightknit import __version__
+from tightknit.report.finding import Finding, Wording
+from tightknit.report.names import with_names
+from tightknit.report.payload import group_data, picture_for
+from tightknit.report.record import Record
+from tightknit.report.sample import Group, Row, Sample, group_rows, keys_of, spread
+from tightknit.report.text import count
+from tightknit.report.timeline import timeline_of
+from tightknit.report.words import wording_of
+from tightknit.storage import PathLike
+from tightknit.tables.result import Result, Table
+from tightknit.tables.store import read_history, read_result
+
+MAX_BYTES = 4_500_000
+
+_GROUPS = 400
+_CARDS = 6
+_NAMES = 8
+_STYLES = ("page", "pictures")
+_SCRIPTS = ("dom", "chart", "layout", "network", "tables", "pictures", "heatmaps", "overviews", "timeline", "main")
+_OVERVIEWS = {"similar": "frontier", "hierarchy": "levels"}
+_OVERVIEW_TITLES = {"frontier": "The frontier", "levels": "The levels", "timeline": "Timeline"}
 
 
-def render_page(result: Result) -> str:
-    """The text of report.html."""
-    return f'<!doctype html><meta charset="utf-8"><title>tightknit</title>{summary_html(result)}'
+def render_page(result: Result, history: Table | None = None) -> str:
+    """The text of report.html. For a scheduled job's folder, `history` is what `read_history` gives."""
+    rows, total = group_rows(result)
+    scale = 1.0
+    while True:  # The budgets count rows, so very long ids or labels need a second try with fewer.
+        page = _template().render(_content(result, rows, total, history, scale))
+        size = len(page.encode())
+        if size <= MAX_BYTES or scale < 1e-4:
+            return page
+        scale *= min(0.7, 0.9 * MAX_BYTES / size)
+
+
+def render_folder(spark: SparkSession, path: PathLike, names: DataFrame | None = None) -> str:
+    """The page of a stored result, or of a scheduled job's folder. `names` take the place of its own."""
+    result = read_result(spark, path)
+    if names is not None:
+        result = with_names(result, names)
+    return render_page(result, read_history(spark, path) if "dates" in result.run else None)
+
+
+def _content(result: Result, rows: list[Row], total: int, history: Table | None, scale: float) -> dict[str, Any]:
+    """What the template needs, with `scale` of the usual budgets."""
+    job, words, keys = result.run.get("job"), wording_of(result.run), keys_of(result)
+    is_series = words.ends is not None and total > 1 and keys == ["subgraph"]
+    limit = max(2, int(_GROUPS * min(1, 2 * scale)))
+    kept = spread(rows, limit) if is_series else rows[:limit]
+    sample = Sample(result, kept)
+    groups = sample.groups(_NAMES)
+    findings = [words.finding(group, _NAMES) for group in groups]
+    picture = picture_for(job, sample.member_columns, sample.edge_columns)
+    data = group_data(sample, groups, picture, scale)
+    for described, finding in zip(data["groups"], findings, strict=True):
+        described["title"] = finding.title
+
+    overview = _OVERVIEWS.get(job or "") if is_series else None
+    as_cards = 0 < total <= _CARDS and not is_series and "date" not in keys
+    lead = [] if as_cards else _lead(words, groups, findings, is_series)
+    left_out = []
+    if len(kept) < total:
+        left_out.append(
+            f"The page holds {len(kept):,} of {count(total, words.noun)}. The result's tables hold them all."
+        )
+    if "date" in keys and (rows or result.run.get("dates")):
+        overview = "timeline"
+        timeline = timeline_of(list(result.run.get("dates", ())), rows, total, findings, history, scale)
+        data["timeline"] = timeline.data
+        lead, left_out = [*filter(None, [timeline.news]), *lead], [*timeline.left_out, *left_out]
+
+    first = len(groups) // 2 if overview == "frontier" else 0  # The ends of a frontier are its least telling points.
+    has_index = not as_cards and overview in (None, "levels")
+    data |= {"picture": picture, "overview": overview, "first": first, **_member_words(job, words)}
+    return {
+        "headline": words.headline(rows, total),
+        "lead": lead,
+        "meaning": words.meaning() if rows else "",
+        "noun": words.noun,
+        "findings": findings,
+        "first": first,
+        "as_cards": as_cards,
+        "overview": overview,
+        "overview_title": _OVERVIEW_TITLES.get(overview or "", f"All {words.noun}s"),
+        "index": [words.columns(row) for row in kept] if has_index else [],
+        "left_out": left_out,
+        "record": Record(result.run),
+        "data": data,
+    }
+
+
+def _lead(words: Wording, groups: list[Group], findings: list[Finding], is_series: bool) -> list[Finding | str]:
+    """The opening of a page that has too many groups to tell of each."""
+    if not groups:
+        return [words.why_nothing]
+    if is_series and words.ends:
+        return [words.finding(groups[place], _NAMES, end) for place, end in zip((0, -1), words.ends, strict=True)]
+    return findings[:1]
+
+
+def _member_words(job: str | None, words: Wording) -> dict[str, Any]:
+    """What the script needs to know to speak of a member's `change` and `value`."""
+    fading = words.options.get("direction") == "disappearing"
+    shares = {"contrast": ("change", "Loss" if fading else "Gain"), "densest": ("weight", "Tie weight")}
+    share_of, title = shares.get(job or "", (None, None))
+    return {"shareOf": share_of, "changeTitle": title, "lowTail": words.options.get("tail") == "low"}
+
+
+@cache
+def _template() -> Template:
+    style = "\n".join(_asset(f"{name}.css") for name in _STYLES)
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    policy = (
+        f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:; "
+        "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
+    )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False, "ensure_ascii": False}
+    fixed = {"style": style, "script": script, "policy": policy, "version": __version__}
+    return environment.from_string(_asset("page.html"), fixed)
+
+
+def _asset(name: str) -> str:
+    return (files("tightknit.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _digest(source: str) -> str:
+    """What lets a browser run exactly this text, and nothing else."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

@@ -39,7 +39,7 @@ def keys_of(result: Result) -> list[str]:
     return [key for key in _KEYS if key in columns]
 
 
-def group_rows(result: Result, limit: int) -> tuple[list[Row], int]:
+def group_rows(result: Result, limit: int = 20_000) -> tuple[list[Row], int]:
     """The first `limit` rows of `subgraphs`, from the latest date back, and how many there are in all."""
     table = held(result, "subgraphs")
     order = [(key, DOWN if key == "date" else UP) for key in keys_of(result)]
@@ -49,6 +49,13 @@ def group_rows(result: Result, limit: int) -> tuple[list[Row], int]:
     return rows, table.count() if isinstance(table, DataFrame) else table.num_rows
 
 
+def spread(rows: list[Row], limit: int) -> list[Row]:
+    """At most `limit` rows at even steps, with both ends."""
+    if len(rows) <= limit:
+        return rows
+    return [rows[round(step * (len(rows) - 1) / (limit - 1))] for step in range(limit)]
+
+
 class Sample:
     """Some of a result's groups. In the tables that it hands out, `group` is a position in `rows`."""
 
@@ -56,22 +63,23 @@ class Sample:
         self._result = result
         self._rows = rows
         self._keys = keys_of(result)
-        self._columns = columns_of(held(result, "members"))
-        self._parts = [name for name in ("side", "in_core") if name in self._columns][:1]
+        self.member_columns = columns_of(held(result, "members"))
+        self.edge_columns = columns_of(held(result, "edges"))
+        self._parts = [name for name in ("side", "in_core") if name in self.member_columns][:1]
         # A vertex is in an evolving region once per snapshot, and in a bipartite graph once per side.
-        timed = "snapshot" in self._columns and "snapshot" in columns_of(held(result, "edges"))
+        timed = "snapshot" in self.member_columns and "snapshot" in self.edge_columns
         self._during = ["group", "snapshot"] if timed else ["group"]
-        self._identity = [*self._during, "id", *(["side"] if "side" in self._columns else [])]
+        self._identity = [*self._during, "id", *(["side"] if "side" in self.member_columns else [])]
 
     def groups(self, leaders: int) -> list[Group]:
         """The groups, each with up to `leaders` members of each part."""
         groups = [Group(row) for row in self._rows]
         if not groups:
             return groups
-        ranked = any(name in self._columns for name in ("weight", "change", "value"))
+        ranked = any(name in self.member_columns for name in ("weight", "change", "value"))
         members = self._members if ranked else self._tied_members
-        if "snapshot" in self._columns and "value" in self._columns:
-            vertex = ["group", "id", *(["name"] if "name" in self._columns else [])]
+        if "snapshot" in self.member_columns and "value" in self.member_columns:
+            vertex = ["group", "id", *(["name"] if "name" in self.member_columns else [])]
             members = tables.tallied(members, vertex, value=("value", "min" if self._low else "max"))
         for row in self._first(members, self._order(members), leaders).to_pylist():
             groups[row.pop("group")].leaders.append(row)
@@ -79,7 +87,7 @@ class Sample:
             groups[row.pop("group")].parts[row.pop(self._parts[0]) if self._parts else None] = row
         for row in _rows_of(self._edge_totals()):
             groups[row.pop("group")].totals = row
-        if "label" in columns_of(self._edges):
+        if "label" in self.edge_columns:
             labels = tables.exploded(tables.selected(self._edges, {"group": "group", "label": "label"}), "label")
             counts = tables.tallied(labels, ["group", "label"], edges=("label", "count"))
             for row in tables.first_rows(counts, ["group"], [("edges", DOWN), ("label", UP)], _LABELS).to_pylist():
@@ -94,7 +102,9 @@ class Sample:
     def drawn(self, each: int) -> pa.Table:
         """As `listed`, but the best connected where a ranking by value would scatter the picture."""
         order = self._order(self._placed_members)
-        return self._first(self._placed_members, [("ties", DOWN), *order] if "value" in self._columns else order, each)
+        return self._first(
+            self._placed_members, [("ties", DOWN), *order] if "value" in self.member_columns else order, each
+        )
 
     def edges_among(self, members: pa.Table, each: int) -> pa.Table:
         """Up to `each` edges of each group between `members`, with their ends' rows there as `src_row` and `dst_row`.
@@ -104,7 +114,7 @@ class Sample:
         members = members.append_column("row", pa.array(range(members.num_rows), pa.int64()))
         edges = self._edges
         for end in ("src", "dst"):
-            ends = tables.where_in(members, "side", [end]) if "side" in self._columns else members
+            ends = tables.where_in(members, "side", [end]) if "side" in self.member_columns else members
             columns = {key: key for key in self._during} | {end: "id", f"{end}_row": "row", f"{end}_place": "place"}
             edges = tables.joined(edges, tables.selected(ends, columns), [*self._during, end])
         edges = tables.with_larger(edges, "last", "src_place", "dst_place")
@@ -116,7 +126,10 @@ class Sample:
 
     @cached_property
     def _members(self) -> Table:
-        return self._of_these_groups("members")
+        members = self._of_these_groups("members")
+        options = self._result.run.get("options", {})
+        asked = options.get("seeds") or options.get("query")
+        return tables.with_flag(members, "asked", "id", list(map(str, asked))) if asked else members
 
     @cached_property
     def _edges(self) -> Table:
@@ -128,7 +141,7 @@ class Sample:
             return tables.selected(edges, {key: key for key in self._during} | {"id": end}, side=end)
 
         # A self-loop is one tie. In a bipartite graph, equal ids are two vertices.
-        others = self._edges if "side" in self._columns else tables.where_unequal(self._edges, "src", "dst")
+        others = self._edges if "side" in self.member_columns else tables.where_unequal(self._edges, "src", "dst")
         both = tables.stacked(ends("src", self._edges), ends("dst", others))
         ties = tables.tallied(both, self._identity, ties=("id", "count"))
         return tables.joined(self._members, ties, self._identity, keep_all=True)
@@ -151,10 +164,10 @@ class Sample:
         return tables.joined(tables.fetched_if_small(table, FETCHED_ROWS), positions, self._keys)
 
     def _order(self, members: Table) -> Order:
-        """Those who account for most of the finding come first."""
+        """Those whom the user asked about come first, and then those who account for most of the finding."""
         either_way = self._result.run.get("job") == "coherent"
-        order = [("weight", DOWN), ("change", LARGEST if either_way else DOWN), ("value", UP if self._low else DOWN)]
-        order += [("depth", DOWN), ("ties", DOWN), ("id", UP), ("snapshot", UP)]
+        order = [("asked", DOWN), ("weight", DOWN), ("change", LARGEST if either_way else DOWN)]
+        order += [("value", UP if self._low else DOWN), ("depth", DOWN), ("ties", DOWN), ("id", UP), ("snapshot", UP)]
         return [key for key in order if key[0] in columns_of(members)]
 
     def _first(self, members: Table, order: Order, each: int) -> pa.Table:
@@ -164,11 +177,11 @@ class Sample:
 
     def _member_totals(self) -> Table:
         figures = {"rows": ("id", "count"), "vertices": ("id", "count_distinct")}
-        if "value" in self._columns:
+        if "value" in self.member_columns:
             figures["mean"] = ("value", "mean")
-        if "change" in self._columns:
+        if "change" in self.member_columns:
             figures["change"] = ("change", "sum")
-        if "snapshot" in self._columns:
+        if "snapshot" in self.member_columns:
             figures |= {"first": ("snapshot", "min"), "last": ("snapshot", "max")}
             figures["snapshots"] = ("snapshot", "count_distinct")
         return tables.tallied(self._members, ["group", *self._parts], **figures)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -11,14 +12,13 @@ from typing import Any
 from tightknit.errors import printable
 from tightknit.report.anywhere import UP, in_order
 from tightknit.report.finding import Finding, Roster, Wording
-from tightknit.report.sample import Row, Sample, group_rows, keys_of
+from tightknit.report.sample import Row, Sample, group_rows, keys_of, spread
 from tightknit.report.text import count
 from tightknit.report.words import wording_of
 from tightknit.tables.result import Result, collected
 
 _GROUPS = 10
 _TABLE_ROWS = 12
-_ROWS_READ = 10_000
 _NAMES = 12
 _WIDTH = 100
 _INDENT = "   "
@@ -39,8 +39,12 @@ def summary(result: Result, out: str | None = None) -> str:
     digest = _digest(result)
     blocks = [[digest.headline], _aligned(digest.table), *map(_lines, digest.findings), digest.remarks]
     if out is not None:
-        blocks.append([f"Report: {str(out).rstrip('/')}/report.html"])
+        blocks.append([report_line(out)])
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def report_line(folder: str) -> str:
+    return f"Report: {str(folder).rstrip('/')}/report.html"
 
 
 def summary_html(result: Result) -> str:
@@ -52,7 +56,7 @@ def summary_html(result: Result) -> str:
         parts.append("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")
     for finding in digest.findings:
         who = [_tag("strong", " ".join(_phrases(roster))) for roster in finding.who]
-        lines = [_tag("em", finding.title), *who, _tag("span", finding.story), _tag("span", _standing(finding))]
+        lines = [_tag("em", finding.title), *who, _tag("span", finding.story), _tag("span", finding.standing)]
         parts.append(f"<p>{'<br>'.join(lines)}</p>")
     parts += [_tag("p", remark) for remark in digest.remarks]
     # The classes stop a notebook from reading the text between two dollar signs as a formula.
@@ -80,26 +84,21 @@ def _finite(row: Row) -> Row:
 
 def _digest(result: Result) -> _Digest:
     words = wording_of(result.run)
-    rows, total = group_rows(result, _ROWS_READ)
+    rows, total = group_rows(result)
     table: list[list[str]] = []
     told = in_view = rows[:_GROUPS]
-    if words.is_series and total > 2 and keys_of(result) == ["subgraph"]:
-        told, in_view = [rows[0], rows[-1]], _spread(rows, _TABLE_ROWS)
+    ends: Sequence[str] = [""] * len(told)
+    if words.ends and total > 1 and keys_of(result) == ["subgraph"]:
+        told, in_view, ends = [rows[0], rows[-1]], spread(rows, _TABLE_ROWS), words.ends
         table = _table(words, in_view)
-    findings = [words.finding(group, _NAMES) for group in Sample(result, told).groups(_NAMES)]
+    groups = Sample(result, told).groups(_NAMES)
+    findings = [words.finding(group, _NAMES, end) for group, end in zip(groups, ends, strict=True)]
     remarks = [words.meaning() if rows else words.why_nothing, *result.run.get("notes", [])]
     if total > len(in_view):
         remarks.insert(
             0, f"This shows {len(in_view)} of {count(total, words.noun)}. The result's tables hold them all."
         )
     return _Digest(words.headline(rows, total), table, findings, [remark for remark in remarks if remark])
-
-
-def _spread(rows: list[Row], limit: int) -> list[Row]:
-    """At most `limit` rows at even steps, with both ends."""
-    if len(rows) <= limit:
-        return rows
-    return [rows[round(step * (len(rows) - 1) / (limit - 1))] for step in range(limit)]
 
 
 def _table(words: Wording, rows: list[Row]) -> list[list[str]]:
@@ -117,7 +116,7 @@ def _lines(finding: Finding) -> list[str]:
     who = [_phrases(roster) for roster in finding.who]
     title = [f"{finding.title}:"]
     paragraphs = [[*title, *who[0]]] if len(who) == 1 and not finding.who[0].role else [title, *who]
-    lines = [line for paragraph in paragraphs for line in _wrapped(paragraph)] + [finding.story, _standing(finding)]
+    lines = [line for paragraph in paragraphs for line in _wrapped(paragraph)] + [finding.story, finding.standing]
     return [lines[0], *(_INDENT + line for line in lines[1:])]
 
 
@@ -134,10 +133,6 @@ def _wrapped(pieces: list[str]) -> list[str]:
 
 def _phrases(roster: Roster) -> list[str]:
     return [f"{roster.role}:", *roster.phrases] if roster.role else roster.phrases
-
-
-def _standing(finding: Finding) -> str:
-    return f"{finding.score}. {finding.verdict}"
 
 
 def _tag(name: str, text: str) -> str:

@@ -114,7 +114,7 @@ class Coherent(Wording):
 class Hierarchy(Wording):
     subject = "Nested dense groups"
     noun = "level"
-    is_series = True
+    ends = ("the broadest", "the densest")
     score_name = "Surplus"
     nothing = "No dense level was found"
     why_nothing = "No set of vertices has more ties than its size costs. A lower penalty allows sparser levels."
@@ -146,7 +146,7 @@ class Hierarchy(Wording):
 class Similar(Wording):
     subject = "Dense groups with similar ties"
     noun = "point"
-    is_series = True
+    ends = ("the most alike", "the densest")
     nothing = "No set of ties was found"
 
     def outcome(self, rows: list[Row], total: int) -> str:
