@@ -77,8 +77,8 @@ class Wording:
     def __init__(self, run: dict[str, Any]) -> None:
         self.options: dict[str, Any] = run.get("options") or {}
 
-    def headline(self, rows: list[Row], total: int) -> str:
-        """The whole result in a line, given its first `rows`."""
+    def headline(self, rows: list[Row], total: int, groups: list[Group]) -> str:
+        """The whole result in a line, given its first `rows`, and a sample of the first in `groups`."""
         if not rows:
             return self.nothing
         if "date" in rows[0]:
@@ -87,9 +87,9 @@ class Wording:
             return f"{self.subject} {span if len(rows) == total else f'up to {dates[-1]}'}"
         if "query" in rows[0] and len(rows) == total:
             return f"{self.subject}, for {count(len({row['query'] for row in rows}), 'query', 'queries')}"
-        return f"{self.subject}, for many queries" if "query" in rows[0] else self.outcome(rows, total)
+        return f"{self.subject}, for many queries" if "query" in rows[0] else self.outcome(rows, total, groups[0])
 
-    def outcome(self, rows: list[Row], total: int) -> str:
+    def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         """The headline of one run on one query."""
         return f"{count(total, self.noun)} found"
 
@@ -106,7 +106,7 @@ class Wording:
 
     def field(self, row: Row) -> str:
         """What a group's bound and proof cover, if not the whole graph."""
-        return "among the vertices that earlier groups left" if row["subgraph"] > 1 else ""
+        return "outside the earlier groups" if row["subgraph"] > 1 else ""
 
     def verdict(self, row: Row) -> Verdict:
         score, bound, field = row["score"], row.get("upper_bound"), self.field(row)
@@ -142,11 +142,11 @@ def _who(group: Group, named: int) -> list[Roster]:
     for part in (part for part in _ROLES if part in group.parts):
         members = [member for member in group.leaders if member.get("side", member.get("in_core")) == part]
         members = members[: named // len(group.parts)]
-        rosters.append(Roster(_ROLES[part], _names(members), group.parts[part]["vertices"] - len(members)))
+        rosters.append(Roster(_ROLES[part], names_of(members), group.parts[part]["vertices"] - len(members)))
     return rosters
 
 
-def _names(members: list[Row]) -> list[str]:
+def names_of(members: list[Row]) -> list[str]:
     """A name where there is one, and the id as well where two share it."""
     names = [shown(member.get("name") or member["id"]) for member in members]
     uses = Counter(names)

@@ -87,7 +87,7 @@ def _content(result: Result, rows: list[Row], total: int, history: Table | None,
     has_index = not as_cards and overview in (None, "levels")
     data |= {"picture": picture, "overview": overview, "first": first, **_member_words(job, words)}
     return {
-        "headline": words.headline(rows, total),
+        "headline": words.headline(rows, total, groups),
         "lead": lead,
         "meaning": words.meaning() if rows else "",
         "noun": words.noun,
@@ -117,7 +117,7 @@ def _member_words(job: str | None, words: Wording) -> dict[str, Any]:
     fading = words.options.get("direction") == "disappearing"
     shares = {"contrast": ("change", "Loss" if fading else "Gain"), "densest": ("weight", "Tie weight")}
     share_of, title = shares.get(job or "", (None, None))
-    return {"shareOf": share_of, "changeTitle": title, "lowTail": words.options.get("tail") == "low"}
+    return {"shareOf": share_of, "changeTitle": title, "fading": fading, "lowTail": words.options.get("tail") == "low"}
 
 
 @cache

@@ -45,8 +45,11 @@ def group_data(sample: Sample, groups: list[Group], picture: str, scale: float) 
     most_drawn = min(_DRAWN_IN_A_PICTURE[picture], fair_share(sizes, _DRAWN * scale))
     most_ties = min(_TIES_IN_A_PICTURE, fair_share([group.totals.get("rows", 0) for group in groups], _TIES * scale))
 
-    listed = _by_group(_balanced(sample.listed(most_listed), most_listed))
-    candidates = _balanced(sample.drawn(most_drawn), most_drawn)
+    leading = sample.leading(most_listed)
+    listed = _by_group(_balanced(leading, most_listed))
+    # The highest values of a region are scattered over it, and would make a picture with no ties.
+    scattered = picture == "value" and max(sizes) > most_drawn
+    candidates = _balanced(sample.best_connected(most_drawn) if scattered else leading, most_drawn)
     drawn, ties = _by_group(candidates), _by_group(sample.edges_among(candidates, most_ties + 1))
     ends = candidates.to_pylist()
     texts.number_snapshots(row for rows in (*listed.values(), ends, *ties.values()) for row in rows)
@@ -62,7 +65,7 @@ def group_data(sample: Sample, groups: list[Group], picture: str, scale: float) 
                 **{name: plain(group.row.get(name)) for name in ("vertices", "edges", "similarity", "density")},
                 "totals": {name: plain(group.totals.get(name)) for name in _TIE_COLUMNS},
                 "change": plain(group.parts.get(None, {}).get("change")),
-                "sides": {side: part["vertices"] for side, part in group.parts.items() if side in ("src", "dst")}
+                "sides": {side: group.parts[side]["vertices"] for side in ("src", "dst") if side in group.parts}
                 or None,
                 "labels": [[texts.label(label), edges] for label, edges in group.labels],
                 "members": texts.members(listed[place], candidates.column_names),

@@ -95,16 +95,14 @@ class Sample:
                     groups[row["group"]].labels.append((row["label"], row["edges"]))
         return groups
 
-    def listed(self, each: int) -> pa.Table:
+    def leading(self, each: int) -> pa.Table:
         """Up to `each` members of each part of each group, the most telling first, with their counts of `ties`."""
         return self._first(self._placed_members, self._order(self._placed_members), each)
 
-    def drawn(self, each: int) -> pa.Table:
-        """As `listed`, but the best connected where a ranking by value would scatter the picture."""
+    def best_connected(self, each: int) -> pa.Table:
+        """As `leading`, but those with the most ties first."""
         order = self._order(self._placed_members)
-        return self._first(
-            self._placed_members, [("ties", DOWN), *order] if "value" in self.member_columns else order, each
-        )
+        return self._first(self._placed_members, [("ties", DOWN), *order], each)
 
     def edges_among(self, members: pa.Table, each: int) -> pa.Table:
         """Up to `each` edges of each group between `members`, with their ends' rows there as `src_row` and `dst_row`.

@@ -98,7 +98,7 @@ def _digest(result: Result) -> _Digest:
         remarks.insert(
             0, f"This shows {len(in_view)} of {count(total, words.noun)}. The result's tables hold them all."
         )
-    return _Digest(words.headline(rows, total), table, findings, [remark for remark in remarks if remark])
+    return _Digest(words.headline(rows, total, groups), table, findings, [remark for remark in remarks if remark])
 
 
 def _table(words: Wording, rows: list[Row]) -> list[list[str]]:
@@ -116,18 +116,20 @@ def _lines(finding: Finding) -> list[str]:
     who = [_phrases(roster) for roster in finding.who]
     title = [f"{finding.title}:"]
     paragraphs = [[*title, *who[0]]] if len(who) == 1 and not finding.who[0].role else [title, *who]
-    lines = [line for paragraph in paragraphs for line in _wrapped(paragraph)] + [finding.story, finding.standing]
+    hanging = _INDENT if len(paragraphs) > 1 else ""
+    lines = [line for paragraph in paragraphs for line in _wrapped(paragraph, hanging)]
+    lines += [finding.story, finding.standing]
     return [lines[0], *(_INDENT + line for line in lines[1:])]
 
 
-def _wrapped(pieces: list[str]) -> list[str]:
+def _wrapped(pieces: list[str], hanging: str) -> list[str]:
     """Lines that break between names, never inside one."""
     lines = pieces[:1]
     for piece in pieces[1:]:
         if len(_INDENT) + len(lines[-1]) + len(piece) < _WIDTH:
             lines[-1] += f" {piece}"
         else:
-            lines.append(piece)
+            lines.append(hanging + piece)
     return lines
 
 

@@ -32,9 +32,12 @@ def timeline_of(
     limit = max(1, int(_MARKS * scale))
     rows = rows[:limit]
     steps, whole = _latest_steps(history, limit)
-    starts = [str(rows[-1]["date"])] * (len(rows) < total) + [str(step["date"]) for step in steps[:1] if not whole]
+    # Where a table was cut, its earliest date may be incomplete, and nothing before it is known.
+    cuts = [
+        str(table[end]["date"]) for table, end, cut in ((rows, -1, len(rows) < total), (steps, 0, not whole)) if cut
+    ]
     days = sorted({*dates, *(str(row["date"]) for row in rows)})
-    shown_days = [day for day in days if day >= max(starts, default="")]
+    shown_days = [day for day in days if day > max(cuts, default="")] or days[-1:]
     place_of = {day: place for place, day in enumerate(shown_days)}
     group_of = {_key(row): place for place, row in enumerate(rows[: len(findings)])}
 

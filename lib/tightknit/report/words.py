@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from tightknit.report.finding import Verdict, Wording, size_of
+from tightknit.report.finding import Verdict, Wording, names_of, size_of
 from tightknit.report.sample import Group, Row
 from tightknit.report.text import count, figure, figure_above, listing, percent, shown
 
@@ -20,7 +20,7 @@ class Densest(Wording):
     def by_affinity(self) -> bool:
         return self.options.get("measure") == "affinity"
 
-    def outcome(self, rows: list[Row], total: int) -> str:
+    def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         return count(total, "tightly knit group")
 
     def meaning(self) -> str:
@@ -33,7 +33,7 @@ class Densest(Wording):
         return f"{size_of(group)}{'' if weight == group.row['edges'] else f', of total weight {figure(weight)}'}."
 
     def field(self, row: Row) -> str:
-        return "" if self.by_affinity else super().field(row)
+        return "among the remaining local optima" if self.by_affinity and row["subgraph"] > 1 else super().field(row)
 
 
 class Contrast(Densest):
@@ -45,7 +45,7 @@ class Contrast(Densest):
         self.nothing = f"No group {self._verb}"
         self.why_nothing = f"No tie {'lost' if self._fading else 'gained'} weight{self._counting()}."
 
-    def outcome(self, rows: list[Row], total: int) -> str:
+    def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         return f"{count(total, 'group')} {self._verb}"
 
     def meaning(self) -> str:
@@ -87,16 +87,13 @@ class Coherent(Wording):
     score_name = "Contrast"
     nothing = "No change around a core was found"
 
-    def outcome(self, rows: list[Row], total: int) -> str:
-        seeds = [shown(seed) for seed in self.options.get("seeds") or ()]
-        around = listing(seeds[:3], len(seeds) - 3) if seeds else "a stable core"
+    def outcome(self, rows: list[Row], total: int, first: Group) -> str:
+        seeds = names_of([member for member in first.leaders if member.get("asked")][:3])
+        around = listing(seeds, len(set(self.options["seeds"])) - len(seeds)) if seeds else "a stable core"
         return f"What changed around {around}"
 
     def meaning(self) -> str:
-        return (
-            "The core is the set whose ties held up best in both snapshots. Coherence scores what it kept, "
-            "and contrast scores how much the whole group's ties changed, each per member."
-        )
+        return "Coherence scores how well the core's ties held up, and contrast how much the group's ties changed."
 
     def story(self, group: Group) -> str:
         core, totals = group.parts.get(True, {}).get("vertices", 0), group.totals
@@ -119,7 +116,7 @@ class Hierarchy(Wording):
     nothing = "No dense level was found"
     why_nothing = "No set of vertices has more ties than its size costs. A lower penalty allows sparser levels."
 
-    def outcome(self, rows: list[Row], total: int) -> str:
+    def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         return "1 dense level" if total == 1 else f"{total:,} nested levels, each denser than the one around it"
 
     def meaning(self) -> str:
@@ -149,7 +146,7 @@ class Similar(Wording):
     ends = ("the most alike", "the densest")
     nothing = "No set of ties was found"
 
-    def outcome(self, rows: list[Row], total: int) -> str:
+    def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         return f"{count(total, 'trade-off')} between alike and dense"
 
     def meaning(self) -> str:
@@ -183,7 +180,7 @@ class Anomaly(Wording):
     nothing = "No anomalous region was found"
     why_nothing = "No connected region stands out from the rest of the graph."
 
-    def outcome(self, rows: list[Row], total: int) -> str:
+    def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         values = f"{'low' if self.options.get('tail') == 'low' else 'high'} values"
         sure = sum(self.verdict(row).kind == "sure" for row in rows)
         if sure == total:

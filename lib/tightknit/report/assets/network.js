@@ -22,7 +22,8 @@ function sceneOf(graph, width, tallest = 560) {
   const room = Math.sqrt((width * height) / count);
   const radius = clamp(room / 8, 2, 8);
   const widestName = largest(graph.nodes.map((node) => textWidth(nameOf(node.vertex))));
-  const marginX = count <= MOST_NAMES ? clamp(widestName / 2 + 6, 24, width / 5) : 24;
+  const nameRoom = count <= RING_LIMIT ? widestName + 22 : count <= MOST_NAMES ? widestName / 2 + 12 : 0;
+  const marginX = clamp(nameRoom, 24, width / 4.2);
   const points = placed(graph.pieces, { width, height, marginX, marginY: 34 }, Math.min(0.5 * room, 64));
   const scene = { graph, width, height, radius, points };
   return { ...scene, names: placedNames(scene) };
@@ -43,7 +44,7 @@ function placedNames({ graph, width, height, radius, points }) {
     const box = [[0, -1], [0, 1], [1, 0], [-1, 0], [0.7, -1], [-0.7, -1], [0.7, 1], [-0.7, 1]]
       .sort((one, other) => outwards(other) - outwards(one))
       .map(([dx, dy]) => ({
-        x: clamp(point.x + dx * (radius + halfWidth + 3), halfWidth, width - halfWidth),
+        x: clamp(point.x + dx * (radius + halfWidth + 3), halfWidth + 4, width - halfWidth - 4),
         y: point.y + dy * (radius + halfHeight + 3),
         halfWidth,
         halfHeight,

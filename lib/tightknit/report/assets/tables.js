@@ -20,10 +20,11 @@ const textColumn = (title, value) => ({ title, value, isText: true, cell: (row) 
 const numberColumn = (title, value, write = figure) => ({ title, value, cell: (row) => write(value(row)) });
 const snapshotColumn = () => ({ ...textColumn("Snapshot", (row) => page.snapshots[row.snapshot]), rank: (row) => row.snapshot });
 
-function barColumn(title, rows, value, write) {
+/** A bar has the colour of a tie that grew or shrank. Where `falling`, a positive value is a loss. */
+function barColumn(title, rows, value, write, falling = false) {
   const longest = largest(rows.map((row) => Math.abs(value(row))), 0) || 1;
   const cell = (row) =>
-    html("span", { class: "measured" }, bar(Math.abs(value(row)) / longest, value(row) < 0 ? "below" : ""), html("span", {}, write(value(row))));
+    html("span", { class: "measured" }, bar(Math.abs(value(row)) / longest, value(row) < 0 !== falling ? "below" : ""), html("span", {}, write(value(row))));
   return { title, value, cell };
 }
 
@@ -37,7 +38,7 @@ function memberTable(group) {
     has("side") && textColumn("Side", (row) => SIDES[row.side]),
     has("in_core") && textColumn("Part", (row) => (row.in_core ? "Core" : "Around it")),
     has("snapshot") && snapshotColumn(),
-    shared && barColumn(`Share of the ${page.shareOf}`, rows, (row) => shareOf(group, row), percent),
+    shared && barColumn(`Share of the ${page.shareOf}`, rows, (row) => shareOf(group, row), percent, page.fading),
     shared && numberColumn(page.changeTitle, (row) => row.change),
     has("change") && !shared && barColumn("Change", rows, (row) => row.change, signed),
     has("weight") && numberColumn("Weight in the group", (row) => row.weight, percent),
