@@ -92,7 +92,14 @@ class Location:
 
     def names(self) -> list[str]:
         """The names in a folder, in order. A missing folder has none."""
-        return sorted(status.getPath().getName() for status in self._statuses())
+        # Joined in the JVM, since a call for each name would make a folder of many dates slow.
+        jvm: Any = self.spark._jvm
+        if not (statuses := self._statuses()):
+            return []
+        paths = getattr(jvm, "org.apache.hadoop.fs.FileUtil").stat2Paths(statuses)
+        listing = getattr(jvm, "org.apache.commons.lang3.ArrayUtils").toString(paths)  # "{path,path}"
+        folder = paths[0].toString().rpartition("/")[0]
+        return sorted(f",{listing[1:-1]}".split(f",{folder}/")[1:])
 
     def files(self) -> Iterator[File]:
         """Every file under a folder, found as they are asked for. A missing folder has none."""
@@ -141,6 +148,15 @@ class Location:
         stream = self.fs.open(self.java)
         try:
             return bytes(stream.readNBytes(limit))
+        finally:
+            stream.close()
+
+    def read_from(self, offset: int) -> bytes:
+        """The end of a file."""
+        stream = self.fs.open(self.java)
+        try:
+            stream.seek(offset)
+            return bytes(stream.readAllBytes())
         finally:
             stream.close()
 

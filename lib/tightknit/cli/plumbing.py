@@ -118,7 +118,7 @@ def table_job(function: Callable[..., DataFrame]) -> Callable[..., Any]:
         from tightknit.tables.store import check_destination, write_table
 
         inputs = Inputs.take(options)
-        check_destination(inputs.spark, out)
+        check_destination(inputs.spark, out, table=True)
         table = function(inputs, **options)
         rows = write_table(table, out)
         click.echo(f"Wrote {rows:,} rows of ({', '.join(table.columns)}) to {printable(out)}")

@@ -13,11 +13,12 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
 from tightknit.errors import InputError
 from tightknit.storage import FILE_ERRORS, File, Location, is_missing
-from tightknit.tables.swap import drafted_name, shown, spare_copies
+from tightknit.tables.swap import Kind, drafted_name, shown, spare_copies
 
 FORMAT_VERSION = 1
 RECORD = "run.json"
@@ -109,16 +110,6 @@ def is_whole(folder: Location) -> bool:
     return table_tag(folder) is not None or result_at(folder) is not None
 
 
-def own_files(folder: Location) -> set[str]:
-    """The files in `folder` that tightknit is known to have written."""
-    if record := read_record(folder):
-        return {RECORD, PAGE, *_listed(record), *(f"{table}/{SUCCESS}" for table in record["tables"])}
-    if marker := _marker(folder):
-        parts = data_files(folder.files())
-        return {marker[0], SUCCESS, *(file.name for file in parts if marker["digest"] == _digest(parts))}
-    return set()
-
-
 def data_files(files: Iterable[File]) -> list[File]:
     """The Parquet files that Spark or tightknit wrote straight into a folder, by name."""
     return sorted(file for file in files if re.fullmatch(r"part-[^/]*\.parquet", file.name))
@@ -138,6 +129,26 @@ def dates_in(folder: Location, *, drafted: bool = False) -> list[date]:
             except ValueError:
                 continue
     return sorted(days)
+
+
+def _result_files(folder: Location) -> set[str]:
+    record = read_record(folder)
+    return {RECORD, PAGE, *_listed(record), *(f"{table}/{SUCCESS}" for table in record["tables"])} if record else set()
+
+
+def _table_files(folder: Location, *, tagged: bool) -> set[str]:
+    marker = _marker(folder)
+    if not marker or bool(marker["tag"]) != tagged:
+        return set()
+    parts = data_files(folder.files())
+    return {marker[0], SUCCESS, *(file.name for file in parts if marker["digest"] == _digest(parts))}
+
+
+# Each replaces only its like, so that a mistaken path cannot turn a job's input into its output.
+RESULT = Kind("result", _result_files)
+TABLE = Kind("table", partial(_table_files, tagged=False))
+SNAPSHOT = Kind("snapshot", partial(_table_files, tagged=True))
+HISTORY_TABLE = Kind("history", partial(_table_files, tagged=True))
 
 
 def _listed(record: Mapping[str, Any]) -> dict[str, int]:

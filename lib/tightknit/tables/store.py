@@ -16,12 +16,12 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from tightknit import __version__
-from tightknit.errors import InputError, printable, quoted
+from tightknit.errors import InputError, printable
 from tightknit.storage import FILE_ERRORS, Location, PathLike, is_missing, reason
 from tightknit.tables import layout
 from tightknit.tables.layout import PAGE, RECORD, SUCCESS, Copy
 from tightknit.tables.result import TABLES, Result, Table, held, session_of
-from tightknit.tables.swap import destination, refuse_foreign, replacing
+from tightknit.tables.swap import destination, located, refuse_foreign, replacing, shown, spare_copies
 
 HISTORY = "history"
 
@@ -29,14 +29,14 @@ _DRIVER_BYTES = 8 << 20  # A stored table up to this size is read at once, so a 
 _ATTEMPTS = 5
 
 
-def check_destination(spark: SparkSession, path: PathLike) -> None:
-    """Raise now if writing to `path` would be refused later."""
-    refuse_foreign(destination(spark, path), layout.own_files)
+def check_destination(spark: SparkSession, path: PathLike, *, table: bool = False) -> None:
+    """Raise now if writing a result, or a single `table`, to `path` would be refused later."""
+    refuse_foreign(destination(spark, path), layout.TABLE if table else layout.RESULT)
 
 
 def write_result(result: Result, path: PathLike, page: str) -> None:
     """Store a result and its report in the folder `path`, in place of an earlier one."""
-    with replacing(destination(session_of(result), path), layout.own_files) as new:
+    with replacing(destination(session_of(result), path), layout.RESULT) as new:
         tables = {name: _write_part(held(result, name), new / name) for name in TABLES}
         (new / PAGE).write_bytes(page.encode(errors="backslashreplace"))
         stamp = {
@@ -51,7 +51,7 @@ def write_result(result: Result, path: PathLike, page: str) -> None:
 def write_table(table: DataFrame, path: PathLike) -> int:
     """Store one table as the Parquet folder `path`, in place of an earlier one, and return its number of rows."""
     observation = Observation()
-    with replacing(destination(table.sparkSession, path), layout.own_files) as new:
+    with replacing(destination(table.sparkSession, path), layout.TABLE) as new:
         write_parquet(table.observe(observation, F.count("*").alias("rows")), new)
         seal_table(new)
     return int(observation.get["rows"])
@@ -59,7 +59,7 @@ def write_table(table: DataFrame, path: PathLike) -> int:
 
 def write_page(spark: SparkSession, path: PathLike, page: str) -> None:
     """Replace only the report.html of a result, or of a scheduled job's folder."""
-    folder = _source(spark, path)
+    folder = located(spark, path)
     if copy := layout.find_result(folder):
         folder = copy.folder
     elif not any(layout.find_result(layout.dated(folder, day)) for day in layout.dates_in(folder, drafted=True)):
@@ -76,7 +76,7 @@ def read_result(spark: SparkSession, path: PathLike) -> Result:
     The folder of a scheduled job is read as one result, whose tables end with a `date` column. Its `run` is that of
     the latest date, with every date's own under `dates`.
     """
-    folder = _source(spark, path)
+    folder = located(spark, path)
     for attempt in range(_ATTEMPTS):
         try:
             return _open(folder, path)
@@ -101,11 +101,11 @@ def read_history(spark: SparkSession, job_folder: PathLike) -> DataFrame | None:
 
     The history of a batch of queries also has `query`, and each query has its own tracks.
     """
-    folder = layout.find_table(_source(spark, job_folder) / HISTORY)
+    folder = layout.find_table(located(spark, job_folder) / HISTORY)
     if folder is None:
         return None
     parts = [read_parquet(folder / file.name) for file in layout.data_files(folder.files())]
-    return spark.createDataFrame(pa.concat_tables(parts))
+    return spark.createDataFrame(pa.concat_tables(parts).combine_chunks())
 
 
 def write_parquet(table: Table, folder: Location) -> None:
@@ -130,6 +130,18 @@ def seal_table(folder: Location, tag: str | None = None) -> None:
     _drop_checksums(folder)
 
 
+def dated_copies(folder: Location) -> dict[date, Copy]:
+    """The result of each date in a scheduled job's folder. One that has lost files is an error, not a gap."""
+    copies = {}
+    for day in layout.dates_in(folder, drafted=True):
+        place = layout.dated(folder, day)
+        if copy := layout.find_result(place):
+            copies[day] = copy
+        elif layout.read_record(place) and not spare_copies(place):
+            raise _no_result(place, shown(place))
+    return copies
+
+
 def dated_table(spark: SparkSession, copies: Mapping[date, Copy], name: str) -> Table:
     """One of `TABLES` over several dates, with a `date` column."""
     columns = _common_columns([copy.columns(name) for copy in copies.values()])
@@ -139,7 +151,7 @@ def dated_table(spark: SparkSession, copies: Mapping[date, Copy], name: str) -> 
     if len(alike) == 1 and _fits_driver(list(copies.values()), name):
         tables = {day: _arrow(copy, name) for day, copy in copies.items()}
         stamped = [table.append_column("date", pa.repeat(day, len(table))) for day, table in tables.items()]
-        return pa.concat_tables(stamped, promote_options="default")
+        return pa.concat_tables(stamped, promote_options="default").combine_chunks()
     # The last date in a file's path is its own, also in a draft.
     stamp = F.regexp_extract(F.col("_metadata.file_path"), r".*date=(\d{4}-\d\d-\d\d)", 1).cast("date").alias("date")
     frames = []
@@ -155,13 +167,7 @@ def _open(folder: Location, path: PathLike) -> Result:
     if copy := layout.find_result(folder):
         subgraphs, members, edges = (_table(copy, name) for name in TABLES)
         return Result(spark, subgraphs, members, edges, copy.record)
-    copies = {}
-    for day in layout.dates_in(folder, drafted=True):
-        place = layout.dated(folder, day)
-        if copy := layout.find_result(place):
-            copies[day] = copy
-        elif layout.read_record(place):
-            raise _no_result(place, f"{path}/{place.name}")
+    copies = dated_copies(folder)
     if not copies:
         raise _no_result(folder, path)
     subgraphs, members, edges = (dated_table(spark, copies, name) for name in TABLES)
@@ -184,7 +190,8 @@ def _fits_driver(copies: list[Copy], name: str) -> bool:
 
 
 def _arrow(copy: Copy, name: str) -> pa.Table:
-    return pa.concat_tables([read_parquet(file) for file in copy.files(name)], promote_options="default")
+    parts = [read_parquet(file) for file in copy.files(name)]
+    return pa.concat_tables(parts, promote_options="default").combine_chunks()
 
 
 def _common_columns(schemas: list[dict[str, str]]) -> dict[str, str]:
@@ -220,15 +227,6 @@ def _drop_checksums(folder: Location) -> None:
     if local := folder.local:
         for checksum in list(local.rglob(".*.crc")):
             checksum.unlink()
-
-
-def _source(spark: SparkSession, path: PathLike) -> Location:
-    try:
-        folder = Location(spark, path)
-    except FILE_ERRORS as error:
-        raise InputError(f"Cannot read {quoted(path)}: {printable(reason(error))}.") from error
-    local = folder.local
-    return Location(spark, f"file:{local.resolve()}") if local and local.is_symlink() else folder
 
 
 def _no_result(folder: Location, path: PathLike) -> InputError:

@@ -16,13 +16,12 @@ import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 from pyspark.sql import SparkSession
 
 from tightknit.errors import InputError, printable, quoted
 from tightknit.storage import FILE_ERRORS, Location, PathLike, is_missing, reason
-
-OwnFiles = Callable[[Location], Collection[str]]  # The files that a folder's own record lists, if it has one.
 
 _DRAFT = re.compile(r"\.(?P<folder>.+)\.tightknit-(?P<host>[0-9a-f]{8})-(?P<pid>\d+)-[0-9a-f]{8}", re.DOTALL)
 _CLAIM = "claim"
@@ -34,35 +33,46 @@ _ATTEMPTS = 20
 _open_drafts: set[str] = set()
 
 
-def destination(spark: SparkSession, path: PathLike) -> Location:
-    """The folder that `path` names, if it is one that could be swapped."""
+class Kind(NamedTuple):
+    """What a folder is to hold. `own_files` lists those that an earlier one in the same place vouches for."""
+
+    name: str
+    own_files: Callable[[Location], Collection[str]]
+
+
+def located(spark: SparkSession, path: PathLike) -> Location:
+    """The folder that a user's `path` names. A local link is followed, so that it outlives a swap of its target."""
     try:
         folder = Location(spark, path)
     except FILE_ERRORS as error:
-        raise InputError(f"Cannot write to {quoted(path)}: {printable(reason(error))}.") from error
+        raise InputError(f"Cannot use the path {quoted(path)}: {printable(reason(error))}.") from error
+    local = folder.local
+    return Location(spark, f"file:{local.resolve()}") if local and os.path.islink(local) else folder
+
+
+def destination(spark: SparkSession, path: PathLike) -> Location:
+    """The folder that `path` names, if it is one that could be swapped."""
+    folder = located(spark, path)
     if local := folder.local:
-        real = local.resolve()  # Replace what a link points to, and keep the link.
-        nearest = next(parent for parent in (*real.parents, real) if os.path.exists(parent))
-        if os.path.ismount(real) or str(real) == os.getcwd():
+        if os.path.ismount(local) or os.path.realpath(local) == os.getcwd():
             raise InputError(
                 f"{printable(path)} is the working folder or a mount point, so it cannot be replaced as a whole. "
                 "Name a folder inside it."
             )
+        nearest = next(parent for parent in local.parents if os.path.exists(parent))
         if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
             raise InputError(f"Cannot write to {printable(path)}: {printable(nearest)} is not a writable folder.")
-        if real != local:
-            return Location(spark, f"file:{real}")
     return folder
 
 
-def refuse_foreign(folder: Location, own_files: OwnFiles) -> None:
+def refuse_foreign(folder: Location, kind: Kind) -> None:
     """Raise if replacing `folder` would destroy a file that tightknit did not write."""
     if folder.exists() and not folder.is_folder() and folder.exists():
-        raise InputError(f"{shown(folder)} is a file. Name a new folder, or an earlier result.")
+        raise InputError(f"{shown(folder)} is a file. Name a new folder, or an earlier {kind.name}.")
     # A rival's swap between two looks makes its files seem foreign, but not the same ones twice.
     suspect = None
     for _ in range(_ATTEMPTS):
-        own = {*own_files(folder), *_in_transit(folder)}
+        own = {*kind.own_files(folder), *_in_transit(folder)}
         found = next((file for file in folder.files() if file.name not in own and not is_litter(file.name)), None)
         if found is None:
             return
@@ -70,20 +80,20 @@ def refuse_foreign(folder: Location, own_files: OwnFiles) -> None:
             break
         suspect = found.name
     raise InputError(
-        f"{shown(folder)} holds {quoted(suspect)}, which is not part of a tightknit result, so it is left as it is. "
-        "Name another folder, or move that away."
+        f"{shown(folder)} holds {quoted(suspect)}, which is not part of a tightknit {kind.name}, "
+        "so it is left as it is. Name another folder, or move that away."
     )
 
 
 @contextmanager
-def replacing(folder: Location, own_files: OwnFiles) -> Iterator[Location]:
+def replacing(folder: Location, kind: Kind) -> Iterator[Location]:
     """Give an empty folder to fill, which then takes the place of `folder`."""
-    refuse_foreign(folder, own_files)
+    refuse_foreign(folder, kind)
     with drafting(folder) as draft:
         new = draft / f"new-{uuid.uuid4().hex[:8]}"
         new.make_folder()
         yield new
-        refuse_foreign(folder, own_files)
+        refuse_foreign(folder, kind)
         # Chosen before the swap, since a draft that is abandoned after it may hold the only copy of this result.
         abandoned = [other for other in drafts(folder) if _is_abandoned(other)]
         _swap(folder, draft, new)
@@ -132,12 +142,13 @@ def spare_copies(folder: Location) -> list[Location]:
     return [draft / name for draft in begun for name in draft.names() if name.startswith(("old-", "new-"))]
 
 
-def tidy(folder: Location, is_whole: Callable[[Location], bool]) -> None:
-    """Remove the drafts of dead writers, but for those that may hold the only whole copy of `folder`."""
-    abandoned = [draft for draft in drafts(folder) if _is_abandoned(draft)]
-    whole = bool(abandoned) and is_whole(folder)
-    for draft in abandoned:
-        if whole or not (draft / _JOURNAL).exists():
+def tidy(parent: Location, is_whole: Callable[[Location], bool]) -> None:
+    """Remove the drafts of dead writers from `parent`, but for those that may hold the only whole copy of a folder."""
+    for name in parent.names():
+        if not (folder := drafted_name(name)):
+            continue
+        draft = parent / name
+        if _is_abandoned(draft) and (is_whole(parent / folder) or not (draft / _JOURNAL).exists()):
             _discard(draft)
 
 

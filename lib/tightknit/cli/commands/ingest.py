@@ -1,0 +1,33 @@
+from typing import Any
+
+import click
+
+from tightknit.cli.inputs import Inputs, reader_flags
+from tightknit.cli.plumbing import logged
+from tightknit.errors import printable
+from tightknit.pipeline.periods import PERIODS
+
+
+@click.command("ingest")
+@click.option("--edges", metavar="PATH", required=True, help="The log: an edge table with a time column.")
+@click.option("--period", type=click.Choice(PERIODS), required=True, help="What one snapshot covers.")
+@click.option("--out", metavar="DIR", required=True, help="Write DIR/date=YYYY-MM-DD/ for each period.")
+@click.option("--keep-empty", is_flag=True, help="Write an empty snapshot for a period without rows.")
+@reader_flags
+@logged
+def command(edges: str, period: str, out: str, keep_empty: bool, **options: Any) -> None:
+    """Cut a timed edge log into dated Parquet snapshots.
+
+    A snapshot is named by its first day, in --time-zone. Weeks start on Monday. The snapshots of the periods in the
+    log are replaced, and all others stay.
+    """
+    from tightknit.pipeline.ingest import ingest
+
+    inputs = Inputs.take(options)
+    done = ingest(
+        inputs.edges(edges), out, name=edges, period=period, time_zone=inputs.time_zone, keep_empty=keep_empty
+    )
+    dates = list(done.rows)
+    span = f"{len(dates):,} snapshots, {dates[0]} to {dates[-1]}," if len(dates) > 1 else f"1 snapshot, {dates[0]},"
+    same = f" Unchanged, and left as they were: {len(done.unchanged):,}." if done.unchanged else ""
+    click.echo(f"Cut {sum(done.rows.values()):,} rows into {span} in {printable(out)}.{same}")

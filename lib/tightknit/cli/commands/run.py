@@ -1,0 +1,91 @@
+from __future__ import annotations
+
+import traceback
+from collections import Counter
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import click
+
+from tightknit.cli import EXIT_INPUT
+from tightknit.cli.plumbing import logged
+from tightknit.cli.session import start_session
+from tightknit.errors import InputError, NotReadyError, printable
+from tightknit.options import one_of
+from tightknit.pipeline.periods import listed
+
+if TYPE_CHECKING:
+    from tightknit.pipeline.schedule import Outcome
+
+_DATE = click.DateTime(["%Y-%m-%d"])
+
+
+@click.command("run")
+@click.argument("conf", metavar="CONF.toml")
+@click.option("--date", "day", type=_DATE, metavar="YYYY-MM-DD", help="The date of one snapshot.")
+@click.option("--from", "first", type=_DATE, metavar="YYYY-MM-DD", help="The first date of a backfill.")
+@click.option("--to", "last", type=_DATE, metavar="YYYY-MM-DD", help="The last date of a backfill.")
+@click.option("--job", "names", metavar="NAME", multiple=True, help="Run only this job. May be repeated.")
+@click.option("--force", is_flag=True, help="Also run the dates that are up to date.")
+@click.option("--scratch-dir", metavar="DIR", help="Where rounds are stored. On a cluster, a shared folder.")
+@logged
+def command(
+    conf: str,
+    day: datetime | None,
+    first: datetime | None,
+    last: datetime | None,
+    names: tuple[str, ...],
+    force: bool,
+    scratch_dir: str | None,
+    verbose: bool,
+) -> int:
+    """Run the jobs of a TOML file over dated snapshots.
+
+    A finished date is skipped unless its inputs or options have changed. The exit status is 75 if a snapshot is missing
+    or still being written, and nothing failed.
+    """
+    start = day or first
+    if not start or (day and first) or bool(first) != bool(last):
+        raise click.UsageError("Pass --date, or --from and --to.")
+    if last and last < start:
+        raise click.UsageError(f"--from {start.date()} is after --to {last.date()}.")
+
+    from tightknit.pipeline.config import load
+    from tightknit.pipeline.schedule import Status, run_jobs
+
+    pipeline = load(conf, **({"scratch_dir": scratch_dir} if scratch_dir else {}))
+    for name in names:
+        one_of("--job", name, pipeline.jobs)
+    jobs = [job for name, job in pipeline.jobs.items() if name in names or not names]
+
+    spark = start_session(verbose=verbose)
+    width = max(len(job.name) for job in jobs)
+    outcomes = []
+    for outcome in run_jobs(spark, jobs, pipeline.results, start.date(), last.date() if last else None, force=force):
+        outcomes.append(outcome)
+        line = f"{outcome.job:<{width}}  {outcome.day or ''!s:<10}  {outcome.status.value:<10}  {outcome.detail}"
+        click.echo(printable(line.rstrip()))
+        _explain(outcome, verbose)
+    tally = Counter(outcome.status for outcome in outcomes)
+    counts = ", ".join(f"{tally[status]:,} {status.value}" for status in Status if tally[status])
+    click.echo(f"{counts}. Results: {printable(pipeline.results)}")
+
+    errors = [outcome.error for outcome in outcomes if outcome.error]
+    if errors:  # Before 75, so that a scheduler's retries cannot hide a failure.
+        return EXIT_INPUT if all(isinstance(error, InputError) for error in errors) else 1
+    if waiting := sorted({outcome.day for outcome in outcomes if outcome.day and outcome.status is Status.NOT_READY}):
+        raise NotReadyError(f"An input is missing or still being written for {listed(waiting)}. Run again later.")
+    return 0
+
+
+def _explain(outcome: Outcome, verbose: bool) -> None:
+    if not (error := outcome.error):
+        return
+    if isinstance(error, InputError):
+        lines = str(error).splitlines()
+    elif verbose:
+        lines = "".join(traceback.format_exception(error)).splitlines()
+    else:
+        lines = [line for line in f"{type(error).__name__}: {error}".splitlines() if not line.startswith("\tat ")][:30]
+    place = f"{outcome.job}, {outcome.day}" if outcome.day else outcome.job
+    click.echo(f"error: {place}: " + "\n".join(printable(line.expandtabs()) for line in lines), err=True)

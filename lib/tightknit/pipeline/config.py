@@ -1,0 +1,181 @@
+"""The TOML file of a scheduled run, checked against the signatures of the mining functions."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tightknit
+from tightknit.errors import InputError, printable, quoted
+from tightknit.options import number, one_of, whole_number
+from tightknit.pipeline.periods import IRREGULAR, PERIODS
+
+if TYPE_CHECKING:
+    from tightknit.tables.result import Result
+
+FUNCTIONS = {
+    "contrast": "contrast",
+    "densest": "densest",
+    "coherent": "coherent",
+    "hierarchy": "hierarchy",
+    "similar": "similar",
+    "anomaly evolving": "evolving_anomaly",
+    "anomaly blocks": "block_anomaly",
+    "anomaly dual": "dual_anomaly",
+}
+
+# The keys whose text is a path, and the kind of table that is there.
+TABLE_KINDS = {
+    "values": "values",
+    "conceptual": "edges",
+    "blocks": "blocks",
+    "queries": "seeds",
+    "penalties": "penalties",
+    "pairs": "pairs",
+    "names": "names",
+}
+
+# Keys of the file's top level, each of which a job may also set for itself.
+_SHARED = ("snapshots", "period", "success_file", "columns", "min_overlap", "names", "scratch_dir", "max_task_edges")
+_SNAPSHOT_PARAMETERS = ("before", "after", "edges", "physical")
+_JOB_NAME = re.compile(r"[^\W_][\w.-]*")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One [jobs.NAME] table. `options` go to the function as they are, and `tables` are paths to read for it."""
+
+    name: str
+    command: str
+    snapshots: str
+    options: dict[str, Any]
+    tables: dict[str, str]
+    baseline: int  # How many earlier snapshots it compares with: 0 for a job on one snapshot.
+    window: int  # How many dates of values it takes.
+    period: str | None
+    success_file: bool | None
+    columns: str | list[str] | None
+    min_overlap: float
+
+    @property
+    def function(self) -> Callable[..., Result]:
+        return _function(self.command)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that decides the answer, apart from the inputs. A default counts as not given."""
+        parameters = inspect.signature(self.function).parameters
+        chosen = {key: value for key, value in self.options.items() if value != parameters[key].default}
+        chosen.pop("scratch_dir", None)
+        own = {"baseline": self.baseline, "window": self.window, "columns": self.columns}
+        return {"command": self.command, **own, "tables": sorted(self.tables), "options": chosen}
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    results: str
+    jobs: dict[str, Job]
+
+
+def load(path: str, **overrides: Any) -> Pipeline:
+    """Read and check a pipeline's file. `overrides` take the place of keys of its top level."""
+    try:
+        document = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {printable(path)}: {error.strerror}.") from error
+    except ValueError as error:
+        raise InputError(f"{printable(path)} is not valid TOML: {printable(error)}.") from error
+    try:
+        return _pipeline({**document, **overrides})
+    except InputError as error:
+        raise InputError(f"{printable(path)}: {error}") from None
+
+
+def _pipeline(document: dict[str, Any]) -> Pipeline:
+    _refuse_unknown(document, ("results", "jobs", *_SHARED))
+    tables = document.get("jobs")
+    if not (isinstance(tables, dict) and tables and all(isinstance(table, dict) for table in tables.values())):
+        raise InputError('Each job needs a table of its own, such as [jobs.emerging] with command = "contrast".')
+    results = _path(document, "results")
+    shared = {key: document[key] for key in _SHARED if key in document}
+    jobs: dict[str, Job] = {}
+    for name, table in tables.items():
+        if not _JOB_NAME.fullmatch(name) or name.lower() in map(str.lower, jobs):
+            raise InputError(
+                f"The job {quoted(name)} needs a name that can be its own folder's: letters, digits, and then also "
+                "_, . and -."
+            )
+        try:
+            jobs[name] = _job(name, {**shared, **table})
+        except InputError as error:
+            raise InputError(f"in [jobs.{name}], {error}") from None
+    return Pipeline(results, jobs)
+
+
+def _job(name: str, table: dict[str, Any]) -> Job:
+    if "command" not in table:
+        _refuse_unknown([key for key in table if get_close_matches(key, ["command"], cutoff=0.7)], ["command"])
+        raise InputError(f"command is missing. Set it to one of {', '.join(FUNCTIONS)}.")
+    one_of("command", table["command"], FUNCTIONS)
+    parameters = dict(inspect.signature(_function(table["command"])).parameters)
+    compares, evolves = "before" in parameters, table["command"] == "anomaly evolving"
+    for parameter in _SNAPSHOT_PARAMETERS:
+        parameters.pop(parameter, None)
+    _refuse_unknown(table, {"command", *_SHARED, *parameters, *["baseline"] * compares, *["window"] * evolves})
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in table:
+            raise InputError(f"{key} is missing, and {table['command']} needs it.")
+
+    if "period" in table:
+        one_of("period", table["period"], (*PERIODS, IRREGULAR))
+    if not isinstance(table.get("success_file", True), bool):
+        raise InputError(f"success_file must be true or false, not {quoted(table['success_file'])}.")
+    if "scratch_dir" in table:
+        _path(table, "scratch_dir")
+    counted = {"blocks"} if isinstance(table.get("blocks"), int) else set()  # How many to make, not where they are.
+    tables = {key: _path(table, key) for key in TABLE_KINDS if key in table and key not in counted}
+    return Job(
+        name=name,
+        command=table["command"],
+        snapshots=_path(table, "snapshots"),
+        options={key: _option(table[key], parameters[key]) for key in parameters if key in table and key not in tables},
+        tables=tables,
+        baseline=whole_number("baseline", table.get("baseline", 1)) if compares else 0,
+        window=whole_number("window", table.get("window", 1)),
+        period=table.get("period"),
+        success_file=table.get("success_file"),
+        columns=table.get("columns"),
+        min_overlap=number("min_overlap", table.get("min_overlap", 0.3), above=0, at_most=1),
+    )
+
+
+def _function(command: str) -> Callable[..., Result]:
+    function: Callable[..., Result] = getattr(tightknit, FUNCTIONS[command])
+    return function
+
+
+def _option(value: Any, parameter: inspect.Parameter) -> Any:
+    """TOML has no null, so "none" stands for it where the function takes one."""
+    return None if value == "none" and "None" in str(parameter.annotation) else value
+
+
+def _path(table: Mapping[str, Any], key: str) -> str:
+    if key not in table:
+        raise InputError(f'{key} is missing. Set it to a path, such as {key} = "lake/{key}".')
+    if not isinstance(table[key], str) or not table[key]:
+        raise InputError(f"{key} must be a path, not {quoted(table[key])}.")
+    return str(table[key])
+
+
+def _refuse_unknown(keys: Collection[str], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            nearest = get_close_matches(key.lower().replace("-", "_"), sorted(known), n=1, cutoff=0.5)
+            hint = f'Did you mean "{nearest[0]}"?' if nearest else f"The keys are: {', '.join(sorted(known))}."
+            raise InputError(f"there is no key {quoted(key)}. {hint}")

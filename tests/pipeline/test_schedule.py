@@ -1,0 +1,167 @@
+import gzip
+import itertools
+import os
+import shutil
+from collections import defaultdict
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import tightknit as tk
+from stored import mounted
+from tightknit.pipeline import task
+from tightknit.tables.result import TABLES, collected
+from tightknit.tables.store import read_history
+
+EXAMPLE = Path(__file__).parents[2] / "conf" / "pipeline.toml"
+CONTRAST = '[jobs.up]\ncommand = "contrast"\n'
+
+
+def answer(result):
+    return [sorted(collected(result, name).to_pylist(), key=str) for name in TABLES]
+
+
+def times_of(folder):
+    return {file: file.stat().st_mtime_ns for file in folder.rglob("*")}
+
+
+def statuses(outcome):
+    return [line.split("  ")[2].strip() for line in outcome.out.splitlines()[:-1]]
+
+
+class Lake:
+    """Daily snapshots from January 2026, each a clique."""
+
+    def __init__(self, folder, command):
+        self.folder, self._command = folder, command
+
+    def put(self, day, members, weight=1.0, table="in"):
+        src, dst = zip(*itertools.combinations(members, 2), strict=True)
+        self.put_table(day, table, src=src, dst=dst, weight=[weight] * len(src))
+
+    def put_table(self, day, table, **columns):
+        folder = self.folder / table / f"date=2026-01-0{day}"
+        folder.mkdir(parents=True, exist_ok=True)
+        pq.write_table(pa.table(columns), folder / "rows.parquet")
+
+    def run(self, jobs, first, last=None, *flags, results="out"):
+        conf = self.folder / "conf.toml"
+        conf.write_text(f'snapshots = "{self.folder}/in"\nresults = "{self.folder / results}"\n{jobs}')
+        dates = ["--from", f"2026-01-0{first}", "--to", f"2026-01-0{last}"] if last else ["--date", f"2026-01-0{first}"]
+        return self._command("run", conf, *dates, *flags)
+
+
+@pytest.fixture
+def lake(tmp_path, command):
+    return Lake(tmp_path, command)
+
+
+def test_college_messages_by_month_on_another_file_system(spark, shared, command, tmp_path):
+    root, log = mounted(spark, tmp_path), shared / "data" / "snapshots" / "CollegeMsg.txt.gz"
+    shutil.copyfile(log, tmp_path / log.name)
+    (tmp_path / "conf.toml").write_text(EXAMPLE.read_text().replace('"lake/', f'"{root}/'))
+    flags = ["--columns", "src,dst,time", "--period", "month", "--out", f"{root}/edges"]
+    assert command("ingest", "--edges", f"{root}/{log.name}", *flags).status == 0
+    backfill = ["run", tmp_path / "conf.toml", "--from", "2004-04-01", "--to", "2004-10-31", "--job", "emerging"]
+    outcome = command(*backfill, "--scratch-dir", f"{root}/scratch")
+    assert (outcome.status, statuses(outcome)) == (0, ["skipped"] + ["done"] * 6)
+
+    months = defaultdict(list)
+    for src, dst, time in (map(int, line.split()) for line in gzip.decompress(log.read_bytes()).splitlines()):
+        months[datetime.fromtimestamp(time, UTC).date().replace(day=1)].append({"src": src, "dst": dst})
+    frames = {month: spark.createDataFrame(pa.Table.from_pylist(rows)) for month, rows in sorted(months.items())}
+    for before, after in itertools.pairwise(frames):
+        scheduled = tk.read_result(spark, f"{root}/groups/emerging/date={after}")
+        assert answer(scheduled) == answer(tk.contrast(frames[before], frames[after], top=5))
+    every = collected(tk.read_result(spark, f"{root}/groups/emerging"), "subgraphs")
+    assert sorted(set(every["date"].to_pylist())) == list(frames)[1:]
+
+    jobs = spark.sparkContext._jsc.sc().dagScheduler().numTotalJobs
+    before = jobs(), times_of(tmp_path)
+    assert statuses(command(*backfill)) == ["skipped"] + ["up to date"] * 6
+    assert (jobs(), times_of(tmp_path)) == before
+
+
+def test_a_date_runs_again_only_for_a_reason(lake):
+    lake.put(1, [1, 2])
+    lake.put(2, [1, 2, 3])
+    assert statuses(lake.run(CONTRAST, 2)) == ["done"]
+    assert statuses(lake.run(CONTRAST + "top = 1", 2)) == ["up to date"]
+    assert statuses(lake.run(CONTRAST, 2, None, "--force")) == ["done"]
+    lake.put(1, [1, 3])
+    assert statuses(lake.run(CONTRAST, 2)) == ["done"]
+    assert statuses(lake.run(CONTRAST + "top = 2", 2)) == ["done"]
+    shutil.rmtree(lake.folder / "in" / "date=2026-01-01")
+    assert statuses(lake.run(CONTRAST + "top = 2", 2)) == ["up to date"]
+
+
+def test_a_late_snapshot_gives_the_history_that_a_punctual_one_does(spark, lake):
+    lake.put(1, [8, 9])
+    lake.put(3, [1, 2, 3, 4], 5.0)
+    outcome = lake.run(CONTRAST, 1, 3)
+    assert (outcome.status, statuses(outcome)) == (75, ["skipped", "not ready", "done"])
+    assert "2026-01-02" in outcome.err.splitlines()[-1]
+    lake.put(2, [1, 2, 3])
+    assert statuses(lake.run(CONTRAST, 3)) + statuses(lake.run(CONTRAST, 2)) == ["done", "done"]
+    assert lake.run(CONTRAST, 1, 3, results="punctual").status == 0
+    late, punctual = (read_history(spark, lake.folder / name / "up").collect() for name in ("out", "punctual"))
+    assert late == punctual
+    assert [(row.date.day, row.status, row.overlap) for row in late] == [(2, "new", None), (3, "continuing", 0.75)]
+    assert sorted(os.listdir(lake.folder / "out" / "up")) == [
+        "date=2026-01-02",
+        "date=2026-01-03",
+        "history",
+        "report.html",
+    ]
+
+
+@pytest.mark.parametrize(("duplicates", "mean"), [("sum", (2 + 4 + 3) / 3), ("max", (4 + 3) / 3)])
+def test_a_baseline_is_the_mean_of_its_snapshots(spark, lake, duplicates, mean):
+    lake.put(1, [1, 2], 100.0)
+    lake.put_table(2, "in", src=[1, 2], dst=[2, 1], weight=[2.0, 4.0])
+    lake.put(3, ["x", "y"])
+    lake.put(4, [1, 2], 3.0)
+    lake.put(5, [1, 2], 10.0)
+    assert lake.run(f'{CONTRAST}baseline = 3\nduplicates = "{duplicates}"', 5).status == 0
+    [edge] = tk.read_result(spark, lake.folder / "out" / "up").edges.collect()
+    assert (edge.src, edge.dst, edge.after, edge.date) == ("1", "2", 10, date(2026, 1, 5))
+    assert edge.before == pytest.approx(mean)
+
+
+def test_a_failing_job_stops_no_other_and_outranks_a_wait(lake):
+    lake.put(1, [1, 2, 3])
+    outcome = lake.run('[jobs.a]\ncommand = "densest"\ntop = 0\n[jobs.b]\ncommand = "densest"', 1, 2)
+    assert (outcome.status, statuses(outcome)) == (2, ["failed", "not ready", "done", "not ready"])
+    assert "error: a, 2026-01-01: top must be" in outcome.err
+
+
+def test_an_answer_is_dropped_if_its_input_changed_meanwhile(lake, monkeypatch):
+    lake.put(1, [1, 2])
+    lake.put(2, [1, 2, 3])
+    monkeypatch.setattr(task, "mean_of", lambda tables, _: lake.put(2, [1, 2, 3], 2.0) or tables[0])
+    assert lake.run(CONTRAST, 2).status == 75
+    assert not (lake.folder / "out").exists()
+
+
+def test_results_never_take_the_place_of_snapshots(command, tmp_path):
+    (tmp_path / "log.csv").write_text("src,dst,time\n1,2,2026-01-01\n")
+    command("ingest", "--edges", tmp_path / "log.csv", "--period", "day", "--out", tmp_path / "in")
+    before = times_of(tmp_path / "in")
+    outcome = Lake(tmp_path, command).run('[jobs.in]\ncommand = "densest"', 1, results="")
+    assert (outcome.status, "not part of a tightknit result" in outcome.err) == (2, True)
+    assert times_of(tmp_path / "in") == before
+
+
+def test_dated_values_are_waited_for_and_a_window_stacks_them(spark, lake):
+    job = f'[jobs.hot]\ncommand = "anomaly evolving"\nvalues = "{lake.folder}/values"\nwindow = 2'
+    ids = list(range(30))
+    lake.put_table(3, "in", src=ids[:-1], dst=ids[1:])
+    for day in (1, 2, 3):
+        assert day == 1 or lake.run(job, 3).status == 75
+        lake.put_table(day, "values", id=ids, value=[9.0 if 10 <= i < 14 else (-1.0) ** i for i in ids])
+    assert lake.run(job, 3).status == 0
+    members = tk.read_result(spark, lake.folder / "out" / "hot").members.select("snapshot", "id").collect()
+    assert set(members) == set(itertools.product(["2026-01-02", "2026-01-03"], range(10, 14)))
