@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from hypothesis import strategies as st
 
 from tightknit.solvers.graph import Graph
@@ -97,3 +98,7 @@ def reference_graph(shared, case):
     src, dst = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
     weight = sums.to_numpy(float).clip(-(case["cap"] or np.inf), case["cap"] or np.inf)
     return Graph(len(ids), src, dst, weight).with_edges((src != dst) & (weight != 0))
+
+
+def as_table(spark, graph):
+    return spark.createDataFrame(pa.table({"src": graph.src, "dst": graph.dst, "weight": graph.weight}))

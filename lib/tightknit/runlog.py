@@ -25,7 +25,7 @@ class RunLog:
     @contextmanager
     def step(self, name: str) -> Iterator[None]:
         """Announce and time a step. Steps of one name add up."""
-        logger.info("%s", name)
+        logger.info("%s", name, extra={"is_step": True})
         start = time.monotonic()
         try:
             yield

@@ -1,42 +1,70 @@
 """Warnings and progress, on standard error."""
 
 import logging
+import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import click
 
 from tightknit.errors import printable
 from tightknit.runlog import logger
 
-_PATIENCE_SECONDS = 10  # A run that is over by then shows no progress.
+_PATIENCE_SECONDS = 10  # A run that is over by then shows no progress, and none is silent for much longer.
 
 
 class _Reporter(logging.Handler):
     def __init__(self, patience: float) -> None:
         super().__init__()
         self._patience = patience
-        self._start = time.monotonic()
+        self._start = self._last_shown = time.monotonic()
+        self._step = "Starting"
 
     def emit(self, record: logging.LogRecord) -> None:
-        seconds = time.monotonic() - self._start
         message = printable(record.getMessage())
         if record.levelno >= logging.WARNING:
             click.echo(f"{record.levelname.lower()}: {message}", err=True)
-        elif seconds >= self._patience:
-            click.echo(f"[{int(seconds) // 60}:{int(seconds) % 60:02d}] {message}", err=True)
+            return
+        if getattr(record, "is_step", False):
+            self._step = message
+        if time.monotonic() - self._start >= self._patience:
+            self._show(message)
+
+    def keep_showing(self, finished: threading.Event) -> None:
+        """Repeat a long step with Spark's count of tasks, less often as the run goes on."""
+        while not finished.wait(1):
+            now = time.monotonic()
+            if now - self._last_shown >= max(_PATIENCE_SECONDS, (now - self._start) / 10):
+                self._show(self._step + _tasks_done())
+
+    def _show(self, message: str) -> None:
+        self._last_shown = time.monotonic()
+        minutes, seconds = divmod(int(self._last_shown - self._start), 60)
+        click.echo(f"[{minutes}:{seconds:02d}] {message}", err=True)
 
 
 @contextmanager
 def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
     """Show the package's log while a command runs."""
-    reporter = _Reporter(0 if verbose else _PATIENCE_SECONDS)
+    reporter, finished = _Reporter(0 if verbose else _PATIENCE_SECONDS), threading.Event()
     level = logger.level
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
     logger.addHandler(reporter)
+    if not quiet:
+        threading.Thread(target=reporter.keep_showing, args=[finished], daemon=True).start()
     try:
         yield
     finally:
+        finished.set()
         logger.removeHandler(reporter)
         logger.setLevel(level)
+
+
+def _tasks_done() -> str:
+    with suppress(Exception):  # Spark may be starting or stopping.
+        tracker = sys.modules["pyspark"].SparkContext._active_spark_context.statusTracker()
+        if stages := [tracker.getStageInfo(stage) for stage in tracker.getActiveStageIds()]:
+            return f": {sum(s.numCompletedTasks for s in stages):,} of {sum(s.numTasks for s in stages):,} tasks"
+    return ""

@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 import shutil
 import sys
+import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tightknit.errors import InputError
 
 if TYPE_CHECKING:
+    from pyspark import SparkConf
     from pyspark.sql import SparkSession
 
 _LOOPBACK = {"spark.driver.bindAddress": "127.0.0.1", "spark.driver.host": "127.0.0.1"}
 
 
-def local_settings(*, verbose: bool = False) -> dict[str, str]:
+def local_settings() -> dict[str, str]:
     """Settings for one machine."""
     cores = os.cpu_count() or 1
     settings = {
@@ -30,9 +32,6 @@ def local_settings(*, verbose: bool = False) -> dict[str, str]:
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
     }
-    if not verbose:
-        quiet = Path(__file__).with_name("log4j2.properties").as_uri()
-        settings["spark.driver.extraJavaOptions"] += f" -Dlog4j2.configurationFile={quiet}"
     if jars := sorted(Path(sys.prefix, "share", "tightknit", "jars").glob("*.jar")):
         settings["spark.driver.extraClassPath"] = os.pathsep.join(map(str, jars))
     return settings
@@ -62,8 +61,29 @@ def start_session(*, verbose: bool = False, settings: dict[str, str] | None = No
         raise InputError("Spark needs Java 17 or 21, and none was found. Install a JDK, or set JAVA_HOME.")
     os.environ["PYSPARK_PYTHON"] = sys.executable
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-    chosen = {**local_settings(verbose=verbose), **(settings or {})}
-    return SparkSession.builder.appName("tightknit").config(map=dict(chosen)).getOrCreate()
+    conf = (
+        SparkConf(loadDefaults=False)
+        .setAppName("tightknit")
+        .setAll([*{**local_settings(), **(settings or {})}.items()])
+    )
+    if SparkContext._gateway is None and not verbose:
+        SparkContext._ensure_initialized(gateway=_quiet_jvm(conf))
+    return SparkSession.builder.config(conf=conf).getOrCreate()
+
+
+def _quiet_jvm(conf: SparkConf) -> Any:
+    """Start a JVM whose chatter is shown only if it fails to start. Later errors reach Python as exceptions."""
+    from pyspark.errors import PySparkRuntimeError
+    from pyspark.java_gateway import launch_gateway
+
+    with tempfile.TemporaryFile("w+", errors="replace") as chatter:
+        try:
+            return launch_gateway(conf, {"stdout": chatter, "stderr": chatter})
+        except PySparkRuntimeError:
+            chatter.seek(0)
+            raise InputError(
+                f"Spark did not start. It needs Java 17 or 21. Java said:\n{chatter.read(600).strip()}"
+            ) from None
 
 
 def _driver_megabytes() -> int:

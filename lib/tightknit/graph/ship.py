@@ -28,12 +28,13 @@ def solve_each(
     *,
     by: str | None = None,
     tasks: int | None = None,
+    numbered: bool = False,
 ) -> DataFrame:
     """Call `solver(key, tables)` for each value of the column `by`, or once on everything, with the key None.
 
     The solver gets each of `tables` under its name, without `by`, in no set row order. It returns the columns of
     `schema`, or None. It is not called where no table has a row. A task holds one key's rows at a time. Columns that
-    share a name must share a type.
+    share a name must share a type. If the keys are `numbered` from 0 to `tasks` − 1, no two share a task.
     """
     fields = StructType.fromDDL(schema) if isinstance(schema, str) else schema
     assert isinstance(fields, StructType)
@@ -45,7 +46,7 @@ def solve_each(
         rows = rows.repartition(1)
     else:
         tasks = tasks or _TASKS_PER_CORE * rows.sparkSession.sparkContext.defaultParallelism
-        rows = rows.repartition(tasks, by).sortWithinPartitions(by)
+        rows = (rows.repartitionById if numbered else rows.repartition)(tasks, by).sortWithinPartitions(by)
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for key, group in _groups(batches, by):
@@ -70,6 +71,7 @@ def gather_each(
     *,
     by: str | None = None,
     tasks: int | None = None,
+    numbered: bool = False,
 ) -> list[Answer]:
     """As `solve_each`, for answers small enough for the driver: any Python objects, in order of key, without Nones.
 
@@ -84,7 +86,8 @@ def gather_each(
             answer = error
         return None if answer is None else {"answer": [pickle.dumps((key, answer))]}
 
-    rows = solve_each(tables, pickled, StructType([StructField("answer", BinaryType())]), by=by, tasks=tasks).collect()
+    schema = StructType([StructField("answer", BinaryType())])
+    rows = solve_each(tables, pickled, schema, by=by, tasks=tasks, numbered=numbered).collect()
     answers = [answer for _, answer in sorted((pickle.loads(row.answer) for row in rows), key=lambda pair: pair[0])]
     for answer in answers:
         if isinstance(answer, InputError):

@@ -100,7 +100,7 @@ class Workspace:
         context = self.spark.sparkContext
         root = self._scratch_dir or context.getCheckpointDir() or self.spark.conf.get("spark.checkpoint.dir", None)
         if not root:
-            if context.master != "local" and not context.master.startswith("local["):
+            if str(context.master).split("[")[0] != "local":
                 raise InputError(
                     "On a cluster, tightknit needs a folder that every executor can reach. "
                     "Pass scratch_dir (--scratch-dir), or set spark.checkpoint.dir."

@@ -32,9 +32,9 @@ class Graph:
     def __init__(self, n: int, src: ArrayLike, dst: ArrayLike, weight: ArrayLike | None = None) -> None:
         # One layout for every caller, since Numba compiles a kernel again for each.
         self.n = int(n)
-        self.src: Indices = np.require(src, np.int32, "CW")
-        self.dst: Indices = np.require(dst, np.int32, "CW")
-        self.weight: Floats = np.ones(len(self.src)) if weight is None else np.require(weight, np.float64, "CW")
+        self.src: Indices = np.require(src, np.int32, ["C", "W"])
+        self.dst: Indices = np.require(dst, np.int32, ["C", "W"])
+        self.weight: Floats = np.ones(len(self.src)) if weight is None else np.require(weight, np.float64, ["C", "W"])
 
     @property
     def m(self) -> int:

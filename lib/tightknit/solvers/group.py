@@ -59,7 +59,11 @@ def ranked(groups: Iterable[Group]) -> list[Group]:
         known = distinct.setdefault(tuple(group.members), group)
         if group.beats(known):
             distinct[tuple(group.members)] = group
-    return sorted(distinct.values(), key=cmp_to_key(lambda a, b: -1 if a.precedes(b) else 1))
+    return sorted(distinct.values(), key=cmp_to_key(_order))
+
+
+def _order(first: Group, second: Group) -> int:
+    return -1 if first.precedes(second) else 1
 
 
 def without_subsets(groups: list[Group]) -> list[Group]:

@@ -23,6 +23,9 @@ from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Inside a kernel, gives any integer the one type, so that the kernel that it is passed to is compiled only once.
+index: Callable[[Any], int] = numba.int64
+
 _BUNDLED = Path(__file__).parent / "__pycache__" / "kernels"
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tightknit.solvers.graph import Adjacency, Floats, Graph, Indices, Ints, Mask
-from tightknit.solvers.jit import kernel
+from tightknit.solvers.jit import index, kernel
 
 
 def peel_order(graph: Graph, load: Floats | None = None) -> tuple[Indices, Floats]:
@@ -16,7 +16,7 @@ def peel_order(graph: Graph, load: Floats | None = None) -> tuple[Indices, Float
 
 
 def peel_below(graph: Graph, threshold: float | Floats) -> Mask:
-    """What is left after deleting, again and again, each vertex whose positive weights sum to less than its threshold."""
+    """What is left after deleting, again and again, each vertex whose positive weights sum to below its threshold."""
     weight = np.maximum(graph.weight, 0.0)
     return _peel_below(graph.adjacency, weight, graph.degrees(weight) - threshold)
 
@@ -34,18 +34,18 @@ def _peel_order(adjacency: Adjacency, weight: Floats, degree: Floats, load: Floa
     keys = np.empty(n)
     place = np.empty(n, np.int32)
     for u in range(n):
-        settle(heap, keys, place, u + 1, u, np.int64(u), load[u] + degree[u])
+        settle(heap, keys, place, u + 1, u, index(u), load[u] + degree[u])
     order = np.empty(n, np.int32)
     for size in range(n - 1, -1, -1):
         u = heap[0]
         order[n - 1 - size] = u
-        settle(heap, keys, place, size, size - size, np.int64(heap[size]), keys[size])
+        settle(heap, keys, place, size, index(0), index(heap[size]), keys[size])
         place[u] = -1
         for arc in range(start[u], start[u + 1]):
             v = neighbour[arc]
             if place[v] >= 0:
                 degree[v] -= weight[edge[arc]]
-                settle(heap, keys, place, size, np.int64(place[v]), np.int64(v), load[v] + degree[v])
+                settle(heap, keys, place, size, index(place[v]), index(v), load[v] + degree[v])
     return order, degree
 
 

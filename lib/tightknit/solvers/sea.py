@@ -7,7 +7,7 @@ Liu, Latecki and Yan (2013). The two-coordinate step also tries the stationary p
 import numpy as np
 
 from tightknit.solvers.graph import Adjacency, Floats, Graph, Indices, Ints
-from tightknit.solvers.jit import kernel
+from tightknit.solvers.jit import index, kernel
 
 _PRECISION = 1e-7  # On the gap between partial derivatives, as a share of the largest.
 _EXPANSIONS = 100
@@ -53,7 +53,7 @@ def _climb(
 ) -> tuple[int, float]:
     """`pull` is Dx, and is valid on the support only. `spare` is all zeros between steps."""
     support[0], x[u] = u, 1.0
-    size = np.int64(1)
+    size = index(1)
     for _ in range(_EXPANSIONS):
         grown = _expand(adjacency, weight, x, pull, spare, support, size, left)
         if grown == size:

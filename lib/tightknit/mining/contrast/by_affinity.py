@@ -156,7 +156,9 @@ def _search_wave(
         task = indexed(tables["edges"])
         groups, finished = top_through(task.graph, task.vertices_of([centre])[0], count, floor)
         whole = finished and tables["edges"]["size"][0].as_py() <= limit
-        rows = [(centre, group.score, task.ids_of(group.members), list(group.shares)) for group in groups]
+        rows: list[tuple[Any, ...]] = [
+            (centre, group.score, task.ids_of(group.members), list(group.shares)) for group in groups
+        ]
         rows += [] if whole else [(centre, None, None, None)]
         return {name: [row[i] for row in rows] for i, name in enumerate(("id", "score", "members", "shares"))}
 

@@ -1,0 +1,32 @@
+import pytest
+
+from tightknit import InputError
+from tightknit.graph import edges as edge_steps
+from tightknit.graph.ship import gather_each
+
+
+def test_each_key_gets_all_its_rows_of_each_table(spark):
+    numbers = spark.range(70_000).selectExpr("id % 3 key", "id")
+    names = spark.createDataFrame([(1, "one"), (7, "seven")], "key long, name string")
+
+    def solver(key, tables):
+        return key, len(tables["numbers"]), tables["names"].to_pylist()
+
+    answers = gather_each({"numbers": numbers, "names": names}, solver, by="key", tasks=1)
+    assert answers == [(0, 23_334, []), (1, 23_333, [{"name": "one"}]), (2, 23_333, []), (7, 0, [{"name": "seven"}])]
+
+
+def test_an_input_error_in_a_task_reaches_the_caller_as_it_is(spark):
+    def solver(key, tables):
+        raise InputError("too large")
+
+    with pytest.raises(InputError, match=r"^too large$"):
+        gather_each({"numbers": spark.range(3)}, solver)
+
+
+def test_a_vertex_set_too_large_to_broadcast_is_shuffled(spark):
+    edges = spark.range(10).selectExpr("id src, id + 1 dst")
+    vertices = spark.range(10**7).where("id BETWEEN 3 AND 6")
+    kept = edge_steps.within(edges, vertices, edge_steps.BROADCAST_VERTICES + 1)
+    assert "Broadcast" not in kept._jdf.queryExecution().executedPlan().toString()
+    assert sorted(map(tuple, kept.collect())) == [(3, 4), (4, 5), (5, 6)]

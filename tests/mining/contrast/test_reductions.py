@@ -1,0 +1,84 @@
+"""Tasks far too small for the graph, so that every path through Spark runs, against brute force."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import tightknit as tk
+from signed_graphs import as_table, local_optima, matrix, random_graph, subset_scores
+from tightknit.solvers.degree import degree_score
+from tightknit.solvers.graph import Graph
+from tightknit.tables.result import collected
+
+
+def groups_of(result):
+    members = collected(result, "members").to_pylist()
+    return [
+        {**group, "members": [member["id"] for member in members if member["subgraph"] == group["subgraph"]]}
+        for group in collected(result, "subgraphs").to_pylist()
+    ]
+
+
+def steps_of(result):
+    return {entry["step"] for entry in result.run["rounds"]}
+
+
+def from_networkx(graph):
+    return Graph(len(graph), *np.sort(np.array(graph.edges), axis=1).T)
+
+
+@pytest.mark.parametrize(("seed", "limit", "top"), [(0, 25, 3), (1, 18, 2), (2, 30, 3), (3, 4, 1)])
+def test_degree_scores_and_bounds_are_true(spark, seed, limit, top):
+    graph = random_graph(seed, 14, density=0.45, negative=0.25, kind="real")
+    groups = groups_of(tk.densest(as_table(spark, graph), top=top, max_task_edges=limit))
+    for group in groups:
+        members, best = graph.mask(group["members"]), subset_scores(graph).max()
+        assert 0 < group["score"] == pytest.approx(degree_score(graph, members))
+        assert group["upper_bound"] >= best - 1e-9
+        assert not group["optimal"] or group["score"] == pytest.approx(best)
+        graph = graph.with_edges(graph.inside(~members))
+    assert len(groups) == top or not (graph.weight > 0).any()
+
+
+def test_an_optimum_that_the_first_peel_lost_is_recovered(spark):
+    stars = [nx.star_graph(40) for _ in range(4)]
+    graph = from_networkx(nx.disjoint_union_all([nx.complete_graph(5), *stars]))
+    (group,) = groups_of(tk.densest(as_table(spark, graph), max_task_edges=12))
+    assert (group["members"], group["optimal"]) == ([0, 1, 2, 3, 4], True)
+
+
+def test_components_ship_apart_and_nothing_is_left_behind(spark, tmp_path):
+    graph = from_networkx(nx.disjoint_union_all([nx.complete_graph(size) for size in (5, 5, 6, 5, 6, 5)]))
+    context, settings = spark.sparkContext, spark.conf.getAll
+    cached = context._jsc.getPersistentRDDs().size()
+    result = tk.densest(as_table(spark, graph), max_task_edges=15, scratch_dir=tmp_path / "a [1], b")
+    (group,) = groups_of(result)
+    assert (group["members"], group["optimal"]) == (list(range(10, 16)), True)
+    assert "Split into components" in steps_of(result)
+    assert not list((tmp_path / "a [1], b").iterdir())
+    assert (context.getCheckpointDir(), context._jsc.getPersistentRDDs().size()) == (None, cached)
+    assert spark.conf.getAll == settings
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "limit", "top"), [(0, "real", 12, 1), (1, "real", 16, 3), (2, "unit", 15, 3), (3, "integer", 2, 1)]
+)
+def test_affinity_scores_and_bounds_are_true(spark, seed, kind, limit, top):
+    graph = random_graph(seed, 12, density=0.6, negative=0.15, kind=kind)
+    result = tk.densest(as_table(spark, graph), measure="affinity", top=top, max_task_edges=limit)
+    groups, optima = groups_of(result), local_optima(graph)
+    assert len(groups) == top
+    assert kind != "unit" or "Ego nets" in steps_of(result)
+    for group, (best, _) in zip(groups, optima, strict=False):
+        face = matrix(graph)[np.ix_(group["members"], group["members"])]
+        assert group["score"] == pytest.approx(1 / np.linalg.solve(face, np.ones(len(face))).sum())
+        assert group["upper_bound"] >= best - 1e-9
+        assert not group["optimal"] or group["score"] == pytest.approx(best)
+        assert group["optimal"] or limit < 10
+        assert top == 1 or group["members"] in [members for _, members in optima]
+
+
+def test_a_paper_method_runs_on_the_kernel(spark):
+    graph = random_graph(5, 12, kind="real")
+    (group,) = groups_of(tk.densest(as_table(spark, graph), measure="affinity", method="newsea", max_task_edges=10))
+    assert group["upper_bound"] >= local_optima(graph)[0][0] >= group["score"] - 1e-9 > 0
