@@ -45,6 +45,10 @@ def write(spark, path, mark, groups=((1, 2),)):
     write_result(marked(spark, mark, groups), path, str(mark))
 
 
+def answer(result):
+    return [sorted(collected(result, name).to_pylist(), key=str) for name in TABLES]
+
+
 def mark_of(result):
     """The one mark of a whole result with the default group."""
     return _only(result.run, [collected(result, name) for name in TABLES])

@@ -86,6 +86,10 @@ class Location:
     def is_folder(self) -> bool:
         return bool(self.fs.isDirectory(self.java))
 
+    def modified(self) -> float:
+        """When it last changed, in Unix seconds."""
+        return float(self.fs.getFileStatus(self.java).getModificationTime() / 1000)
+
     def children(self) -> list[Location]:
         """What a folder holds, by name."""
         return sorted((self._at(status.getPath()) for status in self.fs.listStatus(self.java)), key=str)

@@ -11,17 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import tightknit as tk
-from stored import mounted
+from stored import answer, mounted
 from tightknit.pipeline import task
-from tightknit.tables.result import TABLES, collected
+from tightknit.tables.result import collected
 from tightknit.tables.store import read_history
 
 EXAMPLE = Path(__file__).parents[2] / "conf" / "pipeline.toml"
 CONTRAST = '[jobs.up]\ncommand = "contrast"\n'
-
-
-def answer(result):
-    return [sorted(collected(result, name).to_pylist(), key=str) for name in TABLES]
 
 
 def times_of(folder):

@@ -125,8 +125,7 @@ def _job(name: str, table: dict[str, Any]) -> Job:
     one_of("command", table["command"], FUNCTIONS)
     parameters = dict(inspect.signature(_function(table["command"])).parameters)
     compares, evolves = "before" in parameters, table["command"] == "anomaly evolving"
-    for parameter in _SNAPSHOT_PARAMETERS:
-        parameters.pop(parameter, None)
+    parameters = {key: parameter for key, parameter in parameters.items() if key not in _SNAPSHOT_PARAMETERS}
     _refuse_unknown(table, {"command", *_SHARED, *parameters, *["baseline"] * compares, *["window"] * evolves})
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in table:

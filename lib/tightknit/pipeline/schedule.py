@@ -90,7 +90,7 @@ def _run_date(spark: SparkSession, job: Job, lake: Lake, day: date, folder: Loca
 
 def _groups(result: Result) -> str:
     table = held(result, "subgraphs")
-    count = table.count() if isinstance(table, DataFrame) else len(table)
+    count = result.subgraphs.count() if isinstance(table, DataFrame) else len(table)
     return f"{count:,} group{'' if count == 1 else 's'}"
 
 
@@ -105,4 +105,4 @@ def _refresh_history(spark: SparkSession, job: Job, folder: Location) -> None:
         history = history_of(spark, copies, job.min_overlap)
         (folder / layout.PAGE).delete()  # If the run is killed before the new page, the next sees that it is missing.
         write_history(history, folder, tag)
-        write_page(spark, str(folder), render_page(read_result(spark, str(folder))))
+        write_page(spark, str(folder), render_page(read_result(spark, str(folder)), history))

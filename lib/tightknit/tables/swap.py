@@ -208,7 +208,7 @@ def _is_abandoned(draft: Location) -> bool:
         except PermissionError:  # It lives, under another user.
             pass
     try:
-        touched = max((file.modified for file in draft.files()), default=0.0)
+        touched = max((file.modified for file in draft.files()), default=draft.modified())
     except FILE_ERRORS:  # Its files are changing.
         return False
     return time.time() - touched > _ABANDONED_SECONDS
