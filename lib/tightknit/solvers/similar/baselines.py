@@ -18,7 +18,9 @@ def blden(graph: Graph, labels: csr_array, gamma: float, max_pairs: int) -> Mask
     loops = graph.src == graph.dst
     weights = csr_array((np.ones(graph.m)[~loops], (graph.src[~loops], graph.dst[~loops])), shape=(graph.n, graph.n))
     if gamma:
-        weights = weights + gamma * triu(similar_sets((_incidence(graph).T @ labels).tocsr() > 0, jaccard, max_pairs), 1)
+        weights = weights + gamma * triu(
+            similar_sets((_incidence(graph).T @ labels).tocsr() > 0, jaccard, max_pairs), 1
+        )
     members, _ = best_ratio(_as_graph(weights.tocoo()), np.bincount(graph.src[loops], minlength=graph.n).astype(float))
     return graph.inside(members)
 

@@ -32,6 +32,7 @@ class Answer:
     lam: Lambda
     point: Point
     proven: bool
+    pairs_needed: int = 0  # The size of the cut that would have proven it.
 
 
 @dataclass
@@ -75,7 +76,7 @@ class Solver:
             while self._improve():
                 self._climb(self._best)
         except _UnfinishedError:
-            return Answer(lam, problem.point(self._best), proven=False)
+            return Answer(lam, problem.point(self._best), False, pair_count(problem, self._within))
         return Answer(lam, problem.point(self._best), proven=True)
 
     def _climb(self, start: EdgeSet) -> None:
@@ -102,7 +103,9 @@ class Solver:
             self._cut_root(goal, root)
         else:
             self._narrow(goal, root)
-            self._within = np.union1d(np.flatnonzero(root.taken), root.free)
+            possible = root.taken.copy()
+            possible[root.free] = True
+            self._within = np.flatnonzero(possible)
             self._branch(goal, root)
         return goal.value(self._best) > 0
 

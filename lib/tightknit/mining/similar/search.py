@@ -1,0 +1,102 @@
+"""The rounds of the search for the frontier, and the one task of a baseline."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pyspark.sql import DataFrame
+
+from tightknit.graph.arrays import indexed
+from tightknit.graph.parcel import Parcel, pack
+from tightknit.graph.ship import Tables, gather_each
+from tightknit.graph.workspace import Workspace
+from tightknit.mining.similar.problems import Facts, Recipe, classes_of, room_for
+from tightknit.runlog import RunLog
+from tightknit.solvers.similar.baselines import blden, blsim
+from tightknit.solvers.similar.frontier import ROUND_STEPS, Frontier, Listed, Query, explore
+from tightknit.solvers.similar.measures import TooManyPairsError
+from tightknit.solvers.similar.optimum import Answer, Solver
+from tightknit.solvers.similar.problem import Problem
+
+BASELINES = ("blden", "blsim")
+
+
+def frontier_points(
+    work: Workspace, tables: Mapping[str, DataFrame], recipe: Recipe, known: Frontier, time_limit: float | None
+) -> list[Listed]:
+    """Solve the open segments of the frontier, round after round, until none is left or the time is up."""
+    log = work.log
+    with log.step("Comparing the edges"):
+        parcel = pack(work, tables, recipe.build)
+    parcel.facts.add_to(log)
+    slots = work.spark.sparkContext.defaultParallelism
+    left = time_limit or math.inf
+    with log.step("Searching the frontier"):
+        while left > 0 and (queries := known.queries()):
+            start = time.monotonic()
+            answers, seconds = _round(parcel, recipe, known, queries, slots, left)
+            # The clock starts with the first solver, however long Spark took to get it going.
+            left -= time.monotonic() - start if known.points else seconds
+            known = known.extended(answers)
+            log.round("Frontier", points=len(known.points), open_segments=len(known.queries()))
+    if not known.complete:
+        _explain_gaps(log, known, time_limit if known.queries() or left <= 0 else None)
+    return known.listed()
+
+
+def baseline_point(log: RunLog, tables: Mapping[str, DataFrame], recipe: Recipe, gamma: float) -> list[Listed]:
+    """The set that a baseline picks, unless that has no edge."""
+
+    def solve(_: None, parts: Tables) -> tuple[list[Listed], Facts]:
+        problem, facts = recipe.build(parts)
+        try:
+            if recipe.method == "blsim":
+                mask = blsim(problem, gamma, recipe.max_pairs)
+            else:
+                kind, sets = classes_of(indexed(parts["edges"]).edges["label"])
+                mask = blden(problem.graph, sets[kind], gamma, recipe.max_pairs)
+        except TooManyPairsError as error:
+            what = f"pairs of {'edges' if recipe.method == 'blsim' else 'vertices'} for {recipe.method} to weigh"
+            raise recipe.too_many_pairs(error.pairs, what, "Use the method auto", exact=error.exact) from None
+        if not np.any(mask):
+            return [], facts
+        point = problem.point(problem.measure(mask))
+        return [Listed(point, point.similarity, None, None)], facts
+
+    with log.step(f"Running {recipe.method}"):
+        [(points, facts)] = gather_each(tables, solve)
+    facts.add_to(log)
+    log.note(f"This is what the baseline {recipe.method} finds with gamma {gamma:g}. It need not be on the frontier.")
+    return points
+
+
+def _round(
+    parcel: Parcel[Problem], recipe: Recipe, known: Frontier, queries: Sequence[Query], slots: int, left: float
+) -> tuple[list[Answer], float]:
+    """Deal out `queries` to the tasks of one stage. Returns their answers, and the seconds that the slowest took."""
+    # How far a segment is followed does not depend on the number of tasks, so neither does the answer.
+    batches = [[query] for query in queries] if known.points else [queries]
+    steps = ROUND_STEPS // len(batches)
+
+    def solve(problem: Problem, share: Sequence[Sequence[Query]]) -> tuple[list[Answer], float]:
+        start = time.monotonic()
+        solver = Solver(problem, recipe.max_pairs, whole_cut=recipe.method == "cut")
+        answers = [answer for batch in share for answer in explore(solver, known, batch, steps, start + left)]
+        return answers, time.monotonic() - start
+
+    outcomes = parcel.hand_out([batches[task::slots] for task in range(min(slots, len(batches)))], solve)
+    return [answer for answers, _ in outcomes for answer in answers], max(seconds for _, seconds in outcomes)
+
+
+def _explain_gaps(log: RunLog, known: Frontier, time_limit: float | None) -> None:
+    if known.lam is None and known.mu is None:
+        gaps = "The frontier is partial: there may be more points between these, and wider ranges of lambda."
+    elif known.listed()[0].optimal:
+        gaps = "The search was partial: the point is the best, but its range of lambda may be wider than shown."
+    else:
+        gaps = "The search was partial: there may be a better point."
+    if time_limit:
+        log.note(f"{gaps} The time limit of {time_limit:g} s ran out.")
+    else:
+        log.note(f"{gaps} It was too hard without a larger cut. To finish, {room_for(max(known.failed.values()))}.")
