@@ -1,0 +1,61 @@
+"""From what the method found to a `Result`, with what the user should know about it."""
+
+import pyarrow as pa
+
+from tightknit.errors import InputError, quoted
+from tightknit.graph.workspace import Workspace
+from tightknit.mining.anomaly.search import Problem
+from tightknit.mining.anomaly.tasks import Found
+from tightknit.runlog import RunLog
+from tightknit.solvers.anomaly.method import Outcome
+from tightknit.tables.result import SUBGRAPH_FIELDS, Result, arrow_table
+
+
+def as_result(work: Workspace, problem: Problem, found: Found | None) -> Result:
+    if found is None:
+        work.log.note("The graph has no edges.")
+    else:
+        _check_coverage(work.log, problem, found.outcome)
+        _remark(work.log, problem, found.outcome)
+    findings = found.outcome.findings if found else []
+    rows = [{"subgraph": rank, "optimal": False, **finding._asdict()} for rank, finding in enumerate(findings, 1)]
+    density = [] if problem.settings.min_density is None else [("density", pa.float64())]
+    subgraphs = arrow_table(rows, *SUBGRAPH_FIELDS, *density, ("p_value", pa.float64()))
+    if found and findings:
+        return Result(work.spark, subgraphs, found.members, found.edges, work.log.record())
+
+    kind, snapshots = problem.links.table.schema["src"].dataType, problem.readings.snapshots
+    timed = [] if snapshots is None else [("snapshot", snapshots.type)]
+    members = arrow_table([], SUBGRAPH_FIELDS[0], ("id", kind), ("value", pa.float64()), *timed)
+    edges = arrow_table([], SUBGRAPH_FIELDS[0], ("src", kind), ("dst", kind), ("weight", pa.float64()), *timed)
+    return Result(work.spark, subgraphs, members, edges, work.log.record())
+
+
+def _check_coverage(log: RunLog, problem: Problem, outcome: Outcome) -> None:
+    given, missing = problem.readings.rows, outcome.nodes - outcome.measured
+    if not outcome.measured:
+        example = quoted(problem.links.table.agg({"src": "min"}).collect()[0][0])
+        raise InputError(f"No id in values is a vertex of the graph, such as {example}. Spell the ids alike in both.")
+    log.counts.update(vertices=outcome.nodes, without_value=missing, values_without_vertex=given - outcome.measured)
+    if missing:
+        what = "vertices" if problem.readings.snapshots is None else "pairs of snapshot and vertex"
+        log.warn(f"There is no value for {missing:,} of {outcome.nodes:,} {what}. They count as neutral.")
+    if given > outcome.measured:
+        log.warn(f"Left out {given - outcome.measured:,} of {given:,} values, whose vertex has no edge.")
+
+
+def _remark(log: RunLog, problem: Problem, outcome: Outcome) -> None:
+    if outcome.scale is None or outcome.decoded is None:
+        log.note("All values are the same, so no region can stand out.")
+        return
+    if outcome.scale.transform != "none":
+        log.note(f"The values are skewed, so they were compared by their {outcome.scale.transform}.")
+    if outcome.decoded.crowded:
+        log.warn("The anomalous vertices do not fit one task, so a region may be cut short. Raise max_task_edges.")
+    if outcome.decoded.too_sparse and not outcome.findings:
+        log.note(
+            f"There is a region of unusual values, but no part of it was found with a density of "
+            f"{problem.settings.min_density:g} in the conceptual graph. Lower min_density."
+        )
+    if outcome.decoded.more:
+        log.note("There are further candidates. Raise top to see and test them.")

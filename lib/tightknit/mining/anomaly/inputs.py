@@ -1,0 +1,199 @@
+"""The checks on the tables of values, snapshots and blocks, and their stored forms."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import AtomicType, BooleanType, DataType, NumericType, StringType
+
+from tightknit.errors import InputError, quoted
+from tightknit.graph.inputs import Edges, as_number, edge_table, id_type, not_finite, refuse_rows, with_columns
+from tightknit.graph.links import spelt_as, store_links
+from tightknit.graph.workspace import Stored, Workspace
+
+_MOST_KEYS = 20_000  # Snapshots or blocks. The driver holds a few figures for each.
+
+
+@dataclass(frozen=True)
+class Readings:
+    """(layer, id, value) with ids of the edges' type, of which `rows` were given, and the snapshot of each layer."""
+
+    table: DataFrame
+    rows: int
+    snapshots: pa.Array | None = None
+    names: Sequence[str] = ()  # The snapshots as Spark spells them.
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """(id, block), with blocks numbered below `count`. It has about `rows` rows."""
+
+    table: DataFrame
+    rows: int
+    count: int
+
+
+def value_table(values: Any, *, timed: bool) -> DataFrame:
+    """Check the schema, and select ([snapshot,] id, value). No job runs."""
+    columns = ["snapshot", "id", "value"] if timed else ["id", "value"]
+    table = with_columns(values, "values", columns).select(*columns)
+    kind = table.schema["value"].dataType
+    if not isinstance(kind, NumericType | StringType | BooleanType):
+        raise InputError(f"values has a value of type {kind.simpleString()}. It must be a number.")
+    if timed:
+        _require_plain(table, "values", "snapshot")
+    return table.withColumn("id", F.col("id").cast(id_type(table, "values", "id")))
+
+
+def block_table(blocks: DataFrame) -> DataFrame:
+    table = with_columns(blocks, "blocks", ["id", "block"])
+    _require_plain(table, "blocks", "block")
+    return table.select(F.col("id").cast(id_type(table, "blocks", "id")).alias("id"), "block")
+
+
+def timed_edges(edges: Edges) -> DataFrame:
+    """(src, dst), and `snapshot` if there is one."""
+    table = with_columns(edge_table(edges, weighted=False), "edges", [], optional=["snapshot"])
+    if "snapshot" not in table.columns:
+        return table.select("src", "dst")
+    _require_plain(table, "edges", "snapshot")
+    return table.select("src", "dst", "snapshot")
+
+
+def dual_edges(physical: Edges, conceptual: Edges) -> dict[str, DataFrame]:
+    """Both graphs as (src, dst), with ids of one type."""
+    given = {"physical": physical, "conceptual": conceptual}
+    graphs = {name: edge_table(edges, name, weighted=False) for name, edges in given.items()}
+    kinds = {graph.schema["src"].dataType for graph in graphs.values()}
+    kind = kinds.pop() if len(kinds) == 1 else "string" if StringType() in kinds else "long"
+    return {name: graph.select(F.col("src").cast(kind), F.col("dst").cast(kind)) for name, graph in graphs.items()}
+
+
+def store_readings(work: Workspace, values: DataFrame, kind: DataType) -> Readings:
+    """Refuse null keys, repeated keys and values that are no numbers. A null value is no value."""
+    keys = [column for column in values.columns if column != "value"]
+    faults = {f"a null {key}": F.col(key).isNull() for key in keys}
+    faults["a value that is not a finite number"] = F.col("value").isNotNull() & not_finite(as_number("value"))
+    bad = F.greatest(*faults.values())
+    rows = values.groupBy(*keys).agg(
+        F.max(F.col("value").try_cast("double")).alias("value"), F.count("*").alias("rows"), F.max(bad).alias("bad")
+    )
+    repeated = F.col("rows") > 1
+    with work.log.step("checking the values"):
+        stored = work.store(
+            rows,
+            bad=F.count_if("bad"),
+            given=F.count("value"),
+            repeats=F.count_if(repeated),
+            example=F.min(F.when(repeated, F.concat_ws(",", *(F.col(key).cast("string") for key in keys)))),
+        )
+    if stored.metrics["bad"]:
+        refuse_rows(values, "values", faults, values.columns)
+    if repeats := stored.metrics["repeats"]:
+        what = "pairs of snapshot and id" if "snapshot" in keys else "ids"
+        raise InputError(
+            f"values has more than one row for {repeats:,} of {stored.rows:,} {what}, such as "
+            f"{quoted(stored.metrics['example'])}. Keep one value for each, such as their mean."
+        )
+    if not stored.metrics["given"]:
+        raise InputError("values has no value at all. It needs a number for most vertices.")
+
+    snapshots, names, layer = None, [], F.lit(0)
+    table = stored.table
+    if "snapshot" in keys:
+        snapshots, names = _in_order(table, "values", "snapshot")
+        table, layer = _numbered(table, "snapshot", names), F.col("_number")
+    table = table.select(layer.alias("layer"), spelt_as(table, "id", kind).alias("id"), "value").dropna()
+    return Readings(table, stored.metrics["given"], snapshots, names)
+
+
+def store_timed_links(work: Workspace, edges: DataFrame, readings: Readings) -> Stored:
+    """(src, dst) for one graph, or (src, dst, layer) for the snapshots that have values."""
+    if "snapshot" not in edges.columns:
+        return store_links(work, edges, {"edges": edges})
+    rows = _numbered(edges, "snapshot", readings.names).select(
+        "src", "dst", "snapshot", F.col("_number").alias("layer")
+    )
+    stray = F.col("layer").isNull() & (F.col("src") != F.col("dst"))
+    links = store_links(
+        work,
+        rows,
+        {"edges": edges},
+        untimed=F.count_if(F.col("snapshot").isNull()),
+        stray=F.count_if(stray),
+        example=F.min(F.when(stray, F.col("snapshot").cast("string"))),
+    )
+    if links.metrics["untimed"]:
+        refuse_rows(edges, "edges", {"a null snapshot": F.col("snapshot").isNull()}, edges.columns)
+    if strays := links.metrics["stray"]:
+        example = quoted(links.metrics["example"])
+        if strays == links.rows:
+            raise InputError(
+                f"edges and values share no snapshot: edges has {example}, and values has "
+                f"{quoted(readings.names[0])}. Spell them alike."
+            )
+        work.log.warn(f"Left out {strays:,} of {links.rows:,} edges, whose snapshot has no values, such as {example}.")
+    return replace(links, table=links.table.drop("snapshot").dropna(), rows=links.rows - strays)
+
+
+def store_blocks(work: Workspace, blocks: DataFrame, kind: DataType) -> Blocks:
+    rows = blocks.groupBy("id").agg(
+        F.min("block").alias("block"), F.max("block").alias("other"), (F.count("*") > F.count("block")).alias("gap")
+    )
+    torn = F.col("block") != F.col("other")
+    stored = work.store(
+        rows,
+        bad=F.count_if(F.col("id").isNull() | F.col("gap")),
+        torn=F.count_if(torn),
+        example=F.min(F.when(torn, F.col("id").cast("string"))),
+    )
+    if stored.metrics["bad"]:
+        refuse_rows(
+            blocks, "blocks", {f"a null {name}": F.col(name).isNull() for name in blocks.columns}, blocks.columns
+        )
+    if stored.metrics["torn"]:
+        raise InputError(
+            f"blocks puts {stored.metrics['torn']:,} of {stored.rows:,} ids in more than one block, such as "
+            f"{quoted(stored.metrics['example'])}. Keep one block for each."
+        )
+    _, names = _in_order(stored.table, "blocks", "block")
+    table = _numbered(stored.table, "block", names)
+    table = table.select(spelt_as(table, "id", kind).alias("id"), F.col("_number").alias("block")).dropna()
+    return Blocks(table, stored.rows, len(names))
+
+
+def constant(value: Any, schema: str) -> Column:
+    """A list as one literal. `lit` would make a call to the JVM for each item."""
+    return F.from_json(F.lit(json.dumps(value)), schema)
+
+
+def _require_plain(table: DataFrame, name: str, column: str) -> None:
+    kind = table.schema[column].dataType
+    if not isinstance(kind, AtomicType):
+        raise InputError(f"{name} has a {column} of type {kind.simpleString()}. It must be a number, a time or text.")
+
+
+def _in_order(table: DataFrame, name: str, column: str) -> tuple[pa.Array, list[str]]:
+    """The distinct values of a column, and their text. Numbers within text count as numbers: day9 is before day10."""
+    distinct = table.select(column, F.col(column).cast("string").alias("_text")).distinct()
+    found = distinct.coalesce(1).limit(_MOST_KEYS + 1).toArrow()
+    if len(found) > _MOST_KEYS:
+        raise InputError(f"{name} has more than {_MOST_KEYS:,} different values of {column}. Group them into fewer.")
+    found = found.sort_by(column)
+    if isinstance(table.schema[column].dataType, StringType) and len(found):
+        texts = [re.sub(r"\d+", lambda digits: digits[0].zfill(30), text) for text in found["_text"].to_pylist()]
+        found = found.take(sorted(range(len(texts)), key=texts.__getitem__))
+    return found[column].combine_chunks(), found["_text"].to_pylist()
+
+
+def _numbered(table: DataFrame, column: str, names: Sequence[str]) -> DataFrame:
+    """Add `_number`, the place in `names` of the text of `column`, or null."""
+    listed = table.sparkSession.range(1, numPartitions=1).select(
+        F.posexplode(constant(list(names), "array<string>")).alias("_number", "_text")
+    )
+    return table.join(F.broadcast(listed), F.col(column).cast("string") == F.col("_text"), "left")

@@ -1,0 +1,165 @@
+"""Run the method: in one task if the problem fits, and else over shards of whole blocks on the executors."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from tightknit.graph.blocks import SparkTeam, check_shards
+from tightknit.graph.edges import joinable
+from tightknit.graph.ship import gather_each
+from tightknit.graph.workspace import Stored, Workspace
+from tightknit.mining.anomaly.inputs import Blocks, Readings, constant
+from tightknit.mining.anomaly.tasks import Found, Layout, edge_rows, found_by, in_one_task, shard_of
+from tightknit.mining.partition import blocks_of
+from tightknit.solvers.anomaly.method import Settings, find_regions
+from tightknit.solvers.graph import Ints
+
+_BLOCK_EDGES = 50_000  # By default. Smaller blocks fit their sizes to fewer values, and larger ones project slowly.
+_DRIVER_EDGES = 1_000_000  # An answer with more edges stays in Spark.
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`links` has (src, dst), and `layer` unless each layer has every edge."""
+
+    links: Stored
+    readings: Readings
+    tail: str
+    settings: Settings
+    blocks: int | Blocks | None = None
+
+    @property
+    def layers(self) -> int:
+        return 2 if self.settings.min_density is not None else max(len(self.readings.names), 1)
+
+    @property
+    def copies(self) -> int:
+        """How many times a task lays out each row of `links`."""
+        return 1 if "layer" in self.links.table.columns else self.layers
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.copies, self.settings.min_density is not None, self.tail, self.readings.snapshots)
+
+
+class _Placed(NamedTuple):
+    edges: DataFrame  # With src_block and dst_block.
+    values: DataFrame  # With block.
+
+
+def search(work: Workspace, problem: Problem) -> Found | None:
+    """What the method finds, or None for a graph with no edge."""
+    edges, limit = problem.links.rows * problem.copies, problem.settings.max_task_edges
+    if not edges:
+        return None
+    wanted = math.ceil(edges / problem.layers / _BLOCK_EDGES)
+    if edges <= limit:
+        return _in_one_task(work, problem, problem.blocks or wanted)
+    check_shards(math.ceil(2 * edges / limit), limit)
+    # A block holds its cut edges too, so it may have twice its share. Blocks of half a task pack well.
+    return _on_executors(work, problem, problem.blocks or max(wanted, math.ceil(4 * edges / limit)))
+
+
+def _in_one_task(work: Workspace, problem: Problem, blocks: int | Blocks) -> Found:
+    edges, values, count = problem.links.table, problem.readings.table, None
+    if isinstance(blocks, Blocks):
+        edges, values = _placed(problem, blocks)
+        _block_loads(work, edges, blocks.count)
+    else:
+        count = blocks
+    task = partial(in_one_task, layout=problem.layout, settings=problem.settings, blocks=count)
+    with work.log.step("searching"):
+        found, rounds = gather_each({"edges": edges, "values": values}, task)[0]
+    for step, figures in rounds:
+        work.log.round(step, **figures)
+    work.log.counts.update(tasks=1, largest_task_edges=problem.links.rows * problem.copies)
+    return found
+
+
+def _on_executors(work: Workspace, problem: Problem, blocks: int | Blocks) -> Found:
+    limit = problem.settings.max_task_edges
+    if not isinstance(blocks, Blocks):
+        stored = work.store(blocks_of(work, problem.links, blocks, limit, by_edges=True))
+        blocks = Blocks(stored.table, stored.rows, min(blocks, stored.rows))
+    placed = _placed(problem, blocks)
+    loads = _block_loads(work, placed.edges, blocks.count) * problem.copies
+    if loads.max() > limit:
+        work.log.warn(
+            f"{(loads > limit).sum():,} of {(loads > 0).sum():,} blocks have more than max_task_edges edges, and were "
+            f"split at random. Use more blocks, or raise it to {loads.max():,}."
+        )
+        pieces = np.where(loads > limit, -(-3 * loads // limit), 1)
+        placed = _split(placed, pieces)
+        loads = _block_loads(work, placed.edges, int(pieces.sum())) * problem.copies
+    owner = _packed(loads, limit)
+    workers = check_shards(int(owner.max()) + 1, limit)
+    work.log.counts.update(tasks=workers, largest_task_edges=int(np.bincount(owner, loads).max()))
+
+    owners = constant(owner.tolist(), "array<int>")
+    tables = {
+        "edges": placed.edges.withColumn("worker", _either_end(lambda block: owners[block])),
+        "values": placed.values.withColumn("worker", owners[F.col("block")]),
+    }
+    with work.log.step("laying out the blocks"):
+        team = SparkTeam(work, workers, tables, partial(shard_of, layout=problem.layout, owner=owner))
+    with work.log.step("searching"):
+        outcome = find_regions(team, problem.settings, work.log.round)
+        large = sum(finding.edges for finding in outcome.findings) > _DRIVER_EDGES
+        found = found_by(team, outcome, problem.layout, with_edges=not large)
+        if large:
+            rows = partial(edge_rows, findings=outcome.findings, layout=problem.layout)
+            found = replace(found, edges=work.keep(team.table(rows, from_arrow_schema(found.edges.schema))))
+    return found
+
+
+def _placed(problem: Problem, blocks: Blocks) -> _Placed:
+    """Vertices that `blocks` does not list share one more block."""
+
+    def with_block(table: DataFrame, key: str, name: str) -> DataFrame:
+        homes = joinable(blocks.table.select(F.col("id").alias(key), F.col("block").alias(name)), blocks.rows)
+        return table.join(homes, key, "left").fillna(blocks.count, [name])
+
+    edges = with_block(with_block(problem.links.table, "src", "src_block"), "dst", "dst_block")
+    return _Placed(edges, with_block(problem.readings.table, "id", "block"))
+
+
+def _block_loads(work: Workspace, edges: DataFrame, count: int) -> Ints:
+    """The edges that touch each of `count` blocks, and the one beyond for vertices that have none."""
+    touched = edges.select(_either_end(lambda block: block).alias("block")).groupBy("block").count()
+    loads = np.zeros(count + 1, np.int64)
+    for block, touching in touched.collect():
+        loads[block] = touching
+    if loads[-1]:
+        work.log.warn(f"blocks lacks an end of {loads[-1]:,} edges. Those vertices were put in one more block.")
+    return loads
+
+
+def _either_end(of_block: Any) -> Column:
+    """A row for what `of_block` gives at each end of an edge, or one if they are the same."""
+    return F.explode(F.array_distinct(F.array(of_block(F.col("src_block")), of_block(F.col("dst_block")))))
+
+
+def _split(placed: _Placed, pieces: Ints) -> _Placed:
+    counts, firsts = (constant(figures.tolist(), "array<int>") for figures in (pieces, np.cumsum(pieces) - pieces))
+
+    def piece(key: str, name: str) -> Column:
+        return firsts[F.col(name)] + F.pmod(F.xxhash64(key, F.lit(1)), counts[F.col(name)]).cast("int")
+
+    ends = {f"{end}_block": piece(end, f"{end}_block") for end in ("src", "dst")}
+    return _Placed(placed.edges.withColumns(ends), placed.values.withColumn("block", piece("id", "block")))
+
+
+def _packed(loads: Ints, limit: int) -> Ints:
+    """Each block's worker. METIS numbers neighbouring blocks alike, so a worker takes a run of them."""
+    owner, worker, held = np.zeros(len(loads), np.int64), 0, 0
+    for block, load in enumerate(loads.tolist()):
+        if held and load and held + load > limit:
+            worker, held = worker + 1, 0
+        owner[block], held = worker, held + load
+    return owner

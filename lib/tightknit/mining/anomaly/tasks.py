@@ -1,0 +1,118 @@
+"""What runs on the executors: from Arrow tables to shards, and from shards back to rows."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from tightknit.graph.arrays import Indexed, indexed
+from tightknit.solvers.anomaly.method import Finding, Outcome, Settings, find_regions
+from tightknit.solvers.anomaly.shard import Readings, Shard, make_shard
+from tightknit.solvers.graph import Ints
+from tightknit.solvers.partition import partition_rows
+from tightknit.solvers.team import LocalTeam, Team, Worker
+
+Tables = dict[str, pa.Table]
+
+
+@dataclass(frozen=True)
+class Layout:
+    copies: int  # Of edges that have no `layer`.
+    dual: bool
+    tail: str
+    snapshots: pa.Array | None
+
+    @property
+    def sign(self) -> int:
+        """The solver looks for high values only."""
+        return -1 if self.tail == "low" else 1
+
+
+@dataclass(frozen=True)
+class Found:
+    """The outcome with its members and edges, which are None if it has no region."""
+
+    outcome: Outcome
+    members: Any = None
+    edges: Any = None
+
+
+def in_one_task(
+    _: None, tables: Tables, layout: Layout, settings: Settings, blocks: int | None
+) -> tuple[Found, list[tuple[str, dict[str, float]]]]:
+    """Search in `blocks` blocks, or in those that the edges name. Returns the rounds too, for the log."""
+    whole = indexed(tables["edges"])
+    part = _named_blocks(whole) if blocks is None else partition_rows(whole.graph, blocks, by_edges=True)
+    team = LocalTeam([_shard(0, whole, tables["values"], layout, part, np.zeros(len(part), np.int32))])
+    rounds: list[tuple[str, dict[str, float]]] = []
+    outcome = find_regions(team, settings, lambda step, **figures: rounds.append((step, figures)))
+    return found_by(team, outcome, layout), rounds
+
+
+def shard_of(number: int, tables: Tables, layout: Layout, owner: Ints) -> Shard:
+    """The shard of worker `number`, given the `owner` of each block."""
+    held = indexed(tables["edges"])
+    part = _named_blocks(held)
+    return _shard(number, held, tables["values"], layout, part, owner[part])
+
+
+def found_by(team: Team, outcome: Outcome, layout: Layout, *, with_edges: bool = True) -> Found:
+    """Gather the regions' rows. Unless `with_edges`, that table is empty."""
+    if not outcome.findings:
+        return Found(outcome)
+    rows = partial(_rows, findings=outcome.findings, layout=layout, with_edges=with_edges)
+    return Found(outcome, *team.funnel(rows, _in_order))
+
+
+def edge_rows(worker: Worker[Shard], findings: list[Finding], layout: Layout) -> pa.Table:
+    shard, label = worker.shard, worker.state.label
+    src, dst = shard.graph.src, shard.graph.dst
+    inside = shard.reported & shard.counted[src] & (label[src] >= 0) & (label[src] == label[dst])
+    low, high = np.sort([shard.vertex[src[inside]], shard.vertex[dst[inside]]], axis=0)
+    columns = {"src": shard.ids.take(low), "dst": shard.ids.take(high), "weight": np.ones(len(low))}
+    return _table(worker, src[inside], columns, findings, layout)
+
+
+def _member_rows(worker: Worker[Shard], findings: list[Finding], layout: Layout) -> pa.Table:
+    shard = worker.shard
+    nodes = np.flatnonzero(shard.counted & (worker.state.label[: shard.n] >= 0))
+    value = pa.array(layout.sign * shard.value[nodes], from_pandas=True)
+    return _table(worker, nodes, {"id": shard.ids.take(shard.vertex[nodes]), "value": value}, findings, layout)
+
+
+def _table(
+    worker: Worker[Shard], nodes: NDArray[Any], columns: dict[str, Any], findings: list[Finding], layout: Layout
+) -> pa.Table:
+    rank = 1 + np.argsort([finding.label for finding in findings]).astype(np.int32)
+    timed = {} if layout.snapshots is None else {"snapshot": layout.snapshots.take(worker.shard.layer[nodes])}
+    return pa.table({"subgraph": rank[worker.state.label[nodes]], **columns, **timed})
+
+
+def _rows(worker: Worker[Shard], findings: list[Finding], layout: Layout, with_edges: bool) -> list[pa.Table]:
+    edges = edge_rows(worker, findings, layout)
+    return [_member_rows(worker, findings, layout), edges if with_edges else edges.schema.empty_table()]
+
+
+def _in_order(rows: list[list[pa.Table]]) -> list[pa.Table]:
+    tables = [pa.concat_tables(parts) for parts in zip(*rows, strict=True)]
+    keys = ("subgraph", "snapshot", "id", "src", "dst")
+    return [table.sort_by([(key, "ascending") for key in keys if key in table.column_names]) for table in tables]
+
+
+def _named_blocks(held: Indexed) -> Ints:
+    part = np.empty(held.graph.n, np.int64)
+    part[held.graph.src], part[held.graph.dst] = held.edges["src_block"].to_numpy(), held.edges["dst_block"].to_numpy()
+    return part
+
+
+def _shard(number: int, held: Indexed, values: pa.Table, layout: Layout, part: Any, owner: Any) -> Shard:
+    vertex = held.vertices_of(values["id"])
+    known = vertex >= 0
+    readings = Readings(
+        values["layer"].to_numpy()[known], vertex[known], layout.sign * values["value"].to_numpy()[known]
+    )
+    layers = held.edges["layer"].to_numpy() if "layer" in held.edges.column_names else layout.copies
+    return make_shard(number, held.graph, layers, readings, part, owner, ids=held.ids, dual=layout.dual)

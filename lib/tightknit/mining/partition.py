@@ -1,0 +1,81 @@
+"""Balanced blocks with few edges between them: METIS, after coarsening in Spark if the graph does not fit a task."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import IntegerType, StructField, StructType
+
+from tightknit.graph.arrays import indexed
+from tightknit.graph.blocks import SparkTeam, check_shards
+from tightknit.graph.inputs import Edges, edge_table
+from tightknit.graph.links import store_links
+from tightknit.graph.ship import Tables, solve_each
+from tightknit.graph.workspace import Stored, Workspace
+from tightknit.options import MAX_TASK_EDGES, whole_number
+from tightknit.runlog import RunLog
+from tightknit.solvers.multilevel import Arcs, Level, partition_shards
+from tightknit.solvers.partition import partition_rows
+from tightknit.solvers.team import Worker
+from tightknit.storage import PathLike
+
+_WAYS = (("src", "dst"), ("dst", "src"))
+_SHARES_PER_EDGE = 2.4  # Each end's worker holds the edge, and hashing does not share them out quite evenly.
+
+
+def partition(
+    edges: Edges, *, blocks: int = 100, max_task_edges: int = MAX_TASK_EDGES, scratch_dir: PathLike | None = None
+) -> DataFrame:
+    """Split the vertices into `blocks` blocks of about equal size with few edges between them, as (id, block).
+
+    Blocks are numbered from 0. Weights, direction and repeated rows are ignored. The table is stored under
+    `scratch_dir` until the Spark application ends.
+    """
+    blocks, max_task_edges = whole_number("blocks", blocks), whole_number("max_task_edges", max_task_edges)
+    table = edge_table(edges, weighted=False).select("src", "dst")
+    with Workspace(table.sparkSession, scratch_dir, RunLog("partition", {})) as work:
+        links = store_links(work, table, {"edges": table}, loops=True)
+        return work.keep(blocks_of(work, links, blocks, max_task_edges, by_edges=False))
+
+
+def blocks_of(work: Workspace, links: Stored, blocks: int, max_task_edges: int, *, by_edges: bool) -> DataFrame:
+    """(id, block) for stored `links`. The blocks have equal numbers of vertices, or else of edges."""
+    edges = links.table.select("src", "dst")
+    schema = StructType([StructField("id", edges.schema["src"].dataType), StructField("block", IntegerType())])
+    if links.rows <= max_task_edges:
+        return solve_each({"edges": edges}, partial(_in_one_task, blocks=blocks, by_edges=by_edges), schema)
+
+    workers = check_shards(math.ceil(_SHARES_PER_EDGE * links.rows / max_task_edges), max_task_edges)
+    both_ways = F.array(*(F.struct(F.col(a).alias("id"), F.xxhash64(b).alias("head")) for a, b in _WAYS))
+    arcs = edges.select(F.inline(both_ways)).withColumn("tail", F.xxhash64("id"))
+    arcs = arcs.withColumn("worker", F.pmod("tail", F.lit(workers)).cast("int"))
+    with work.log.step("partitioning"):
+        team = SparkTeam(work, workers, {"arcs": arcs}, partial(_finest_level, workers=workers, by_edges=by_edges))
+        partition_shards(team, blocks, max_task_edges, work.log.round)
+    return team.table(_own_blocks, schema)
+
+
+def _in_one_task(_: None, tables: Tables, blocks: int, by_edges: bool) -> dict[str, Any]:
+    whole = indexed(tables["edges"])
+    return {"id": whole.ids, "block": partition_rows(whole.graph, blocks, by_edges=by_edges)}
+
+
+def _finest_level(number: int, tables: Tables, workers: int, by_edges: bool) -> Level:
+    # Two ids with one hash count as one vertex, and merely share a block.
+    arcs = tables["arcs"]
+    ids = arcs.group_by("id", use_threads=False).aggregate([("tail", "min"), ("tail", "count")]).sort_by("id")
+    key, degree, tail, head = (
+        np.array(column, np.int64) for column in (ids["tail_min"], ids["tail_count"], arcs["tail"], arcs["head"])
+    )
+    rows = Arcs(key, 1 + degree * by_edges, tail, head, np.ones(len(tail), np.int64))
+    return Level.of(rows, number, workers, pa.table({"id": ids["id"], "key": key}))
+
+
+def _own_blocks(worker: Worker[Level]) -> dict[str, Any]:
+    level = worker.shard
+    vertices = np.searchsorted(level.keys[: level.n], level.ids["key"].to_numpy())
+    return {"id": level.ids["id"], "block": worker.state.label[vertices]}
