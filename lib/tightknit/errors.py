@@ -10,6 +10,10 @@ class InputError(ValueError):
     """The input or an option is wrong. The message names the place, the cause and the way out."""
 
 
+class BadRowsError(InputError):
+    """A job found bad rows in a table. Whoever read the table from a file can say more."""
+
+
 class NotReadyError(Exception):
     """A snapshot is missing or still being written, so the same run may succeed later."""
 

@@ -91,7 +91,7 @@ def mining_job(function: Callable[..., Result]) -> Callable[..., Any]:
         from tightknit.report.summary import as_document, summary
         from tightknit.tables.store import check_destination
 
-        inputs = Inputs.take(options)
+        inputs = Inputs.take(options, timed=False)
         if out is not None:
             check_destination(inputs.spark, out)
         name_table = None if names is None else inputs.table(names, "names")
@@ -117,7 +117,7 @@ def table_job(function: Callable[..., DataFrame]) -> Callable[..., Any]:
         from tightknit.errors import printable
         from tightknit.tables.store import check_destination, write_table
 
-        inputs = Inputs.take(options)
+        inputs = Inputs.take(options, timed=False)
         check_destination(inputs.spark, out, table=True)
         table = function(inputs, **options)
         rows = write_table(table, out)

@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, DecimalType, IntegralType, LongType, NumericType, StringType
 
-from tightknit.errors import InputError, printable, quoted
+from tightknit.errors import BadRowsError, InputError, printable, quoted
 
 Edges = Any  # A DataFrame or a GraphFrame.
 
@@ -100,6 +100,6 @@ def refuse_rows(table: DataFrame, name: str, faults: dict[str, Column], shown: S
     total, *found = table.agg(F.count("*"), *tallies).collect()[0]
     for fault, (count, row) in zip(faults, found, strict=True):
         if count:
-            raise InputError(
+            raise BadRowsError(
                 f"{name} has {fault} in {count:,} of {total:,} rows, such as {quoted(row)}. Fix or remove them."
             )

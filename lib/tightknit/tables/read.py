@@ -1,65 +1,62 @@
-"""Read users' tables: Parquet and delimited text."""
+"""Read users' tables: delimited text, the field's formats, JSON Lines, Parquet and catalog tables."""
 
-import gzip
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 
-from tightknit.errors import InputError, printable
-from tightknit.storage import Location, PathLike
-
-KINDS = {
-    "edges": ("src", "dst", "weight"),
-    "values": ("id", "value"),
-    "blocks": ("id", "block"),
-    "seeds": ("query", "id"),
-    "penalties": ("id", "penalty"),
-    "pairs": ("src1", "dst1", "src2", "dst2", "similarity"),
-    "names": ("id", "name"),
-}
-_ALIASES = {"source": "src", "target": "dst", "from": "src", "to": "dst", "layer": "label", "timestamp": "time"}
-_IDS = ("src", "dst", "id", "src1", "dst1", "src2", "dst2", "label", "snapshot", "block", "query")
+from tightknit.runlog import logger
+from tightknit.storage import PathLike
+from tightknit.tables.reading.advice import direction_warnings
+from tightknit.tables.reading.columns import EDGES, KINDS
+from tightknit.tables.reading.request import ReadOptions
+from tightknit.tables.reading.source import read
 
 
 def read_edges(
     spark: SparkSession,
     path: PathLike,
     *,
-    columns: str | Sequence[str] | None = None,
+    columns: str | Sequence[str] | Mapping[str, str] | None = None,
     weighted: bool = True,
+    header: bool | None = None,
+    separator: str | None = None,
+    comments: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    time_format: str | None = None,
     time_zone: str = "UTC",
     bad_rows: str = "stop",
 ) -> DataFrame:
-    """Read an edge table, as (src, dst, weight) and the file's other columns."""
-    table = read_table(spark, path, "edges", columns)
-    if not weighted or "weight" not in table.columns:
-        table = table.withColumn("weight", F.lit(1.0))
-    if "time" in table.columns:
-        time = F.col("time").cast("string")
-        table = table.withColumn(
-            "time", F.coalesce(F.timestamp_seconds(time.try_cast("double")), time.try_cast("timestamp"))
-        )
-    return table.select("src", "dst", "weight", *(c for c in table.columns if c not in KINDS["edges"]))
+    """Read an edge table from a file, a folder, a pattern or the catalog.
+
+    Returns `src`, `dst`, `weight` (1 if there is none) and the table's other columns, with any `time` as timestamps.
+    Ids from text are integers if every one is written as an integer, and strings otherwise. Direction, loops and
+    repeated rows stay. An option that is None is taken from the file, and `InputError` names the one that is needed
+    where the file is ambiguous. Warnings go to the logger "tightknit".
+
+    Args:
+        columns: The columns in order, as "src,dst,time", or by role, as "src=payer,dst=payee".
+        weighted: If False, weights are not read, and each row has the weight 1.
+        header: Whether the first row is a header.
+        separator: "comma", "tab", "semicolon", "pipe", "space" (any run of spaces and tabs), or one mark.
+        comments: Whether a line such as `#ai,#ml` is a comment.
+        encoding: The code page of text that is neither UTF-8 nor UTF-16. The default is Windows-1252.
+        decimal: "point" or "comma".
+        time_format: "day-first" or "month-first" for dates; "seconds", "milliseconds" or "excel" for numbers.
+        time_zone: The zone of times that state none.
+        bad_rows: "stop" or "skip". The bad rows of a large Parquet table may only be found by the job that uses it.
+    """
+    options = ReadOptions(columns, header, separator, comments, encoding, decimal, time_format, time_zone, bad_rows)
+    reading = read(spark, path, EDGES, options, unused=() if weighted else ["weight"])
+    for warning in (*reading.warnings, *direction_warnings(reading, summed=weighted)):
+        logger.warning("%s", warning)
+    return reading.table
 
 
-def read_table(spark: SparkSession, path: PathLike, kind: str, columns: str | Sequence[str] | None = None) -> DataFrame:
-    """Read a table of one of the `KINDS`."""
-    location = Location(spark, path)
-    if not location.exists():
-        raise InputError(f"{printable(path)} does not exist.")
-    names = columns.split(",") if isinstance(columns, str) else columns
-    if location.is_folder() or location.read_bytes(4) == b"PAR1":
-        table = spark.read.parquet(location.literal)
-    else:
-        data = location.read_bytes()
-        lines = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode().splitlines()
-        first = next(line for line in lines if not line.startswith("#"))
-        separator = next((mark for mark in "\t,; " if mark in first), ",")
-        cells = first.lower().split(separator)
-        header = any(_ALIASES.get(cell, cell) in KINDS[kind] for cell in cells)
-        table = spark.read.csv(location.literal, sep=separator, header=header, comment="#", inferSchema=True)
-        if not header:
-            table = table.toDF(*(names or KINDS[kind][: len(cells)]))
-    table = table.toDF(*(_ALIASES.get(name.lower(), name.lower()) for name in table.columns))
-    return table.withColumns({c: F.col(c).cast("long") for c, t in table.dtypes if c in _IDS and t == "int"})
+def read_table(spark: SparkSession, path: PathLike, kind: str, **options: Any) -> DataFrame:
+    """Read one of the other `KINDS` of table, such as "values", with the options of `read_edges`."""
+    reading = read(spark, path, KINDS[kind], ReadOptions(**options))
+    for warning in reading.warnings:
+        logger.warning("%s", warning)
+    return reading.table
