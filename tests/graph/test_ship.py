@@ -25,7 +25,7 @@ def test_an_input_error_in_a_task_reaches_the_caller_as_it_is(spark):
 
 
 def test_a_vertex_set_too_large_to_broadcast_is_shuffled(spark):
-    edges = spark.range(10).selectExpr("id src, id + 1 dst")
+    edges = spark.range(10).selectExpr("id src", "id + 1 dst")
     vertices = spark.range(10**7).where("id BETWEEN 3 AND 6")
     kept = edge_steps.within(edges, vertices, edge_steps.BROADCAST_VERTICES + 1)
     assert "Broadcast" not in kept._jdf.queryExecution().executedPlan().toString()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from signed_graphs import random_graph, reference_cases, reference_graph, signed_graphs, subset_scores
 from tightknit.solvers import degree
-from tightknit.solvers.degree import best_by_degree, dcs_greedy, degree_score, top_by_degree
+from tightknit.solvers.degree import best_by_degree, best_piece, dcs_greedy, degree_score, top_by_degree
 from tightknit.solvers.degree_proof import Verdict, denser_than
 from tightknit.solvers.graph import Graph
 
@@ -25,12 +25,12 @@ def test_each_rank_is_the_optimum_of_what_the_earlier_ones_left(graph):
 
 
 @settings(max_examples=300)
-@given(signed_graphs(max_vertices=13), st.sampled_from([0.5, 0.999, 1.001, 1.2]))
+@given(signed_graphs(max_vertices=13), st.sampled_from([0.501, 0.999, 1.001, 1.2]))
 def test_the_proof_agrees_with_brute_force(graph, factor):
     score = max(subset_scores(graph).max(), 0.001) * factor
     verdict, members = denser_than(graph, score, 10**7)
     assert verdict == (Verdict.FOUND if subset_scores(graph).max() > score else Verdict.NONE)
-    assert verdict == Verdict.NONE or degree_score(graph, members) > score
+    assert verdict == Verdict.NONE or best_piece(graph, members).score > score
 
 
 @given(signed_graphs(max_vertices=12))

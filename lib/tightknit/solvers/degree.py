@@ -41,13 +41,13 @@ def dcs_greedy(graph: Graph) -> Group:
     heaviest = np.argmax(graph.weight)
     candidates = [graph.mask([graph.src[heaviest], graph.dst[heaviest]]), _greedy(graph), _greedy(positive)]
     best = max(candidates, key=lambda members: degree_score(graph, members))
-    return _best_piece(graph, best).bounded(2 * degree_score(positive, candidates[2]))
+    return best_piece(graph, best).bounded(2 * degree_score(positive, candidates[2]))
 
 
 def best_by_degree(graph: Graph) -> Group:
     """The best group that search finds in a graph with a positive edge, with the lowest bound that we can prove."""
     members, ratio = best_ratio(graph.with_edges(graph.weight > 0))
-    best = _best_piece(graph, members).bounded(2 * ratio)
+    best = best_piece(graph, members).bounded(2 * ratio)
     if best.optimal:
         return best
     best = _better(best, dcs_greedy(graph))
@@ -55,7 +55,7 @@ def best_by_degree(graph: Graph) -> Group:
     # A higher score leaves a smaller core, in which the same effort goes further.
     for _ in range(_SEARCHES):
         core, vertices = _core(graph, best.score)
-        found = _best_piece(core, tabu_search(core, np.isin(vertices, best.members))).renumbered(vertices)
+        found = best_piece(core, tabu_search(core, np.isin(vertices, best.members))).renumbered(vertices)
         improved, best = found.beats(best), _better(best, found)
         if not improved:
             break
@@ -73,7 +73,7 @@ def _tightened(graph: Graph, best: Group) -> Group:
             verdict, members = denser_than(core, target * (1 + TOLERANCE / 2), steps)
             if verdict != Verdict.FOUND:
                 break
-            found = _best_piece(core, members).renumbered(vertices)
+            found = best_piece(core, members).renumbered(vertices)
             best, target = _better(best, found), max(found.score, target * (1 + TOLERANCE / 2))
         if verdict == Verdict.NONE:
             bound = target
@@ -99,7 +99,7 @@ def _greedy(graph: Graph) -> Mask:
     return graph.mask(order[np.argmax(density[::-1]) :])
 
 
-def _best_piece(graph: Graph, members: Mask) -> Group:
+def best_piece(graph: Graph, members: Mask) -> Group:
     """The best of the pieces into which positive edges join `members`. It scores at least as much as the whole."""
     part = graph.induced(members)
     if not part.n:

@@ -28,7 +28,10 @@ class Verdict(IntEnum):
 
 
 def denser_than(graph: Graph, score: float, steps: int) -> tuple[Verdict, Mask]:
-    """Look for a set that scores above `score`, visiting about `steps` edges. The mask is the set, if one is found."""
+    """Look for a set that scores above `score`, visiting about `steps` edges.
+
+    If one is found, it is among the pieces into which positive edges join the mask.
+    """
     members = np.zeros(graph.n, np.bool_)
     if graph.m * _FEWEST_NODES > steps:
         return Verdict.UNDECIDED, members

@@ -52,7 +52,7 @@ def test_the_difference(pair, options, expected):
 
 
 def test_rounding_invents_no_change(spark):
-    many = spark.range(200_000).selectExpr("'a' src, 'b' dst, 0.1d weight")
+    many = spark.range(200_000).selectExpr("'a' src", "'b' dst", "0.1d weight")
     before = spark.createDataFrame([("a", "b", 20_000.0), ("c", "d", 0.3)], SCHEMA)
     after = many.union(spark.createDataFrame([("c", "d", 0.1), ("c", "d", 0.2)], SCHEMA))
     assert tk.difference(before, after).collect() == []
@@ -73,7 +73,7 @@ def test_a_graph_frame_serves_and_ids_keep_their_type(spark):
 
 
 def test_a_large_group_is_described_whole(spark):
-    ring = spark.range(1000).selectExpr("id src, (id + 1) % 1000 dst")
+    ring = spark.range(1000).selectExpr("id src", "(id + 1) % 1000 dst")
     assert rows(tk.contrast(ring.limit(0), ring).subgraphs) == [(1, 2, 2, True, 1000, 1000)]
 
 

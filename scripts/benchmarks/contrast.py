@@ -1,0 +1,76 @@
+"""The contrast command at 10 million rows per snapshot, and on two small files, against bare Spark."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from benchmarks._process import Run, run_module, side_by_side
+from benchmarks.harness import SHARED, Bench
+
+ROWS = 10_000_000
+
+
+def run(bench: Bench) -> None:
+    books = [SHARED / "data" / "snapshots" / f"asoiaf-book{number}-edges.csv" for number in (1, 2)]
+    small = ("tightknit", "contrast", "--before", books[0], "--after", books[1], "--quiet")
+    run_module(*small)  # The first run compiles.
+    run_module(*small, "--measure", "affinity")
+    ours, bare = side_by_side(bench.repeats, small, ("benchmarks._floor", "count", *books))
+    bench.ratio("two book files / a session that counts them", ours.seconds, bare.seconds, at_most=2)
+
+    pair = bench.scale_pair(ROWS)
+    tight = ("--max-task-edges", 200_000)
+    floor, degree, affinity, tight_degree, tight_affinity, strings, hub = side_by_side(
+        bench.repeats,
+        floor_of(pair),
+        contrast_of(pair),
+        contrast_of(pair, "--measure", "affinity"),
+        contrast_of(pair, *tight),
+        contrast_of(pair, *tight, "--measure", "affinity"),
+        contrast_of(_variant(pair, "strings", _with_string_ids)),
+        contrast_of(_variant(pair, "hub", _with_hub)),
+    )
+    for name, default, limited in ("degree", degree, tight_degree), ("affinity", affinity, tight_affinity):
+        bench.ratio(f"{name} / floor", default.seconds, floor.seconds, at_most=2)
+        bench.ratio(f"{name}, max_task_edges=200000 / floor", limited.seconds, floor.seconds, at_most=2.5)
+        bench.figure(f"{name}, max_task_edges=200000: same answer", limited.members == default.members, at_least=1)
+    bench.figure("degree: overlap with the planted group", overlap(degree, pair), at_least=1)
+    bench.ratio("string ids / integer ids", strings.seconds, degree.seconds, at_most=1.5)
+    bench.ratio("one hub on a fifth of all rows / no hub", hub.seconds, degree.seconds, at_most=1.5)
+
+
+def floor_of(pair: Path) -> tuple[object, ...]:
+    return "benchmarks._floor", "sum", pair / "before", pair / "after"
+
+
+def contrast_of(pair: Path, *flags: object) -> tuple[object, ...]:
+    return "tightknit", "contrast", "--before", pair / "before", "--after", pair / "after", "--json", "--quiet", *flags
+
+
+def overlap(run: Run, pair: Path) -> float:
+    """The Jaccard index of the first group and the planted one."""
+    found, planted = set(run.members), set(map(str, json.loads((pair / "planted.json").read_text())))
+    return len(found & planted) / len(found | planted)
+
+
+def _variant(pair: Path, name: str, change: Callable[[pa.Table], pa.Table]) -> Path:
+    folder = pair.with_name(f"{pair.name}-{name}")
+    for file in pair.glob("*/*.parquet"):
+        if not (copy := folder / file.relative_to(pair)).exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            pq.write_table(change(pq.read_table(file)), copy)
+    return folder
+
+
+def _with_string_ids(table: pa.Table) -> pa.Table:
+    ends = {end: pc.binary_join_element_wise("u", table[end].cast(pa.string()), "") for end in ("src", "dst")}
+    return pa.table({**ends, "weight": table["weight"]})
+
+
+def _with_hub(table: pa.Table) -> pa.Table:
+    return table.set_column(0, "src", pc.if_else(np.arange(len(table)) % 5 == 0, 1, table["src"]))
