@@ -25,3 +25,8 @@ def hops(_: click.Context, __: click.Parameter, text: str) -> int | None:
     if not text.isdecimal():
         raise click.BadParameter(f"{quoted(text)} is neither a whole number nor none.")
     return int(text)
+
+
+def numbers(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> list[float] | None:
+    """Numbers with commas between, or None if the flag was not given."""
+    return [click.FLOAT(item, flag, context) for item in comma_separated(context, flag, texts)] or None

@@ -6,13 +6,13 @@ from tightknit.solvers.graph import Adjacency, Graph, Indices, Ints, Mask
 from tightknit.solvers.jit import kernel
 
 
-def search(graph: Graph, sources: Indices, radius: int | None = None) -> tuple[Indices, Indices]:
+def search(graph: Graph, sources: Indices | Ints, radius: int | None = None) -> tuple[Indices, Indices]:
     """The vertices at most `radius` hops from the distinct `sources`, nearest first, and a shortest-path tree.
 
     The tree gives each vertex the one before it. A source has itself, and a vertex that was not reached has −1.
     """
     hops = graph.n if radius is None else min(radius, graph.n)
-    return _search(graph.adjacency, np.require(sources, np.int32, "CW"), hops)
+    return _search(graph.adjacency, np.array(sources, np.int32), hops)
 
 
 def edges_among(graph: Graph, members: Mask) -> Ints:

@@ -3,7 +3,9 @@
 The method is that of Shang, Shi, Jiang, Liu, Hanratty and Han, "Contrast Subgraph Mining from Coherent Cores" (2018).
 """
 
+import math
 from collections.abc import Iterable
+from typing import Any
 
 from pyspark.sql import Column, DataFrame
 
@@ -43,8 +45,8 @@ def coherent(
 
     The core holds the seeds, lies within `core_radius` hops of them, and maximises Σ edge coherence / Σ vertex penalty.
     Without seeds it may lie anywhere. The subgraph holds the core, lies within `radius` hops of it, and maximises
-    Σ edge contrast / Σ vertex penalty, which is its `score`. A radius of None allows any vertex. Up to `top` subgraphs are
-    returned, which share only the core.
+    Σ edge contrast / Σ vertex penalty, which is its `score`. A radius of None allows any vertex. Up to `top` subgraphs
+    are returned, which share only the core.
 
     `coherence` and `contrast` are column expressions over the weights `before` and `after`, by default the smaller of
     the two and the size of their difference. With `log_weights`, they see a weight w as 1 + ln w. `penalties` is a
@@ -59,8 +61,7 @@ def coherent(
         raise InputError("Pass seeds for one query or queries for many, not both.")
     if not isinstance(log_weights, bool):
         raise InputError(f"log_weights must be True or False, not {quoted(log_weights)}.")
-    core_radius = None if core_radius is None else whole_number("core_radius", core_radius, at_least=0)
-    radius = None if radius is None else whole_number("radius", radius, at_least=0)
+    core_radius, radius = _hops("core_radius", core_radius), _hops("radius", radius)
     top, max_task_edges = whole_number("top", top), whole_number("max_task_edges", max_task_edges)
     one_of("duplicates", duplicates, DUPLICATES)
     before, after = snapshot_pair(before, after)
@@ -68,8 +69,13 @@ def coherent(
     queries = None if queries is None else query_table(queries)
     penalties = None if penalties is None else penalty_table(penalties)
 
-    options = {"seeds": given, "core_radius": core_radius, "radius": radius, "log_weights": log_weights, "top": top}
-    options |= {**metrics.texts, "penalties": penalties is not None, "duplicates": duplicates}
+    options: dict[str, Any] = {"seeds": given, "core_radius": core_radius, "radius": radius, "top": top}
+    options |= {
+        "log_weights": log_weights,
+        **metrics.texts,
+        "penalties": penalties is not None,
+        "duplicates": duplicates,
+    }
     log = RunLog("coherent", {**options, "max_task_edges": max_task_edges})
     with Workspace(before.sparkSession, scratch_dir, log) as work:
         with log.step("Pairing the snapshots"):
@@ -81,3 +87,8 @@ def coherent(
         answers = (solve_whole if scores.rows <= max_task_edges else solve_by_region)(work, problem, asked.seeds)
         with log.step("Listing the ties"):
             return as_result(work, scores.table, asked, answers)
+
+
+def _hops(name: str, radius: object) -> int | None:
+    """Infinity also means no limit, since a pipeline's TOML file cannot say None."""
+    return None if radius is None or radius == math.inf else whole_number(name, radius, at_least=0)

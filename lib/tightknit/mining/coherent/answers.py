@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 
-from tightknit.graph.edges import change, ends, joinable
+from tightknit.graph.edges import ROUNDING, change, ends, joinable
 from tightknit.graph.given import listing
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.coherent.queries import Queries
@@ -50,7 +50,7 @@ def as_result(work: Workspace, scores: DataFrame, queries: Queries, answers: lis
     tallies = ends(edges.table.withColumn("change", change(F.col("after"), F.col("before"))), "group", "change")
     # Sorted, so that the rounding of a sum does not depend on the order of the rows.
     total = F.aggregate(F.sort_array(F.collect_list("change")), F.lit(0.0), lambda a, b: a + b)
-    net = F.when(F.abs(total) < 1e-9 * F.max(F.abs("change")), 0.0).otherwise(total)
+    net = F.when(F.abs(total) < ROUNDING * F.max(F.abs("change")), 0.0).otherwise(total)
     sums = tallies.groupBy("group", "id").agg(net.alias("change"), F.count("*").alias("ties")).toArrow()
     members = members.join(sums, ["group", "id"]).sort_by([("group", "ascending"), ("id", "ascending")])
     members = members.set_column(members.column_names.index("change"), "change", members["change"].fill_null(0.0))

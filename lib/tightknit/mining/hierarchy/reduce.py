@@ -1,0 +1,164 @@
+"""Cutting a graph down to parts that fit a task, and accounting for what was cut.
+
+Each part is an induced subgraph, so a level has the same edges in it as in the whole graph.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_type
+
+from tightknit.errors import InputError
+from tightknit.graph.edges import ends, joinable, within
+from tightknit.graph.given import Id
+from tightknit.graph.peel import Kernel, peel_to_fit, strongest_part
+from tightknit.graph.workspace import Stored, Workspace
+from tightknit.mining.hierarchy.options import SIDES, Vertex
+from tightknit.solvers.hierarchy.bounds import Histogram, bound_by_degrees
+from tightknit.solvers.hierarchy.goal import Goal
+from tightknit.solvers.hierarchy.plain import Peeled
+
+_SHRINK = 0.55  # Gentle rounds end near the smallest k-core that fits, and give the peeled vertices light loads.
+_LOCKED = 1e18  # The strength of a vertex that is never peeled.
+_HOP_SHARES = (1 / 2, 1 / 4, 1 / 8, 1 / 8)
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """`parts` has (part, src, dst). A plain graph's one part comes with `peeled`, a bipartite graph's with `bound`."""
+
+    parts: DataFrame
+    peeled: Peeled | None = None
+    bound: float | None = None
+
+
+def reduced(work: Workspace, graph: Stored, bipartite: bool, query: list[Vertex], goal: Goal, limit: int) -> Reduced:
+    if graph.rows <= limit:
+        return Reduced(_numbered([graph.table]))
+    if not bipartite:
+        whole = Kernel(work, graph.table, graph.rows, F.count("*").cast("double"))
+        core, rounds, dropped = _core(whole, list(_near(whole, [vertex.id for vertex in query], limit)), limit)
+        return Reduced(_numbered([core]), peeled=Peeled(_peeled_loads(core, rounds), dropped))
+
+    # Peeling needs one id space, so each id gets its side in front.
+    tagged = graph.table.select(*(F.concat(F.lit(side), F.col(side).cast("string")).alias(side) for side in SIDES))
+    whole = Kernel(work, tagged.withColumn("weight", F.lit(1.0)), graph.rows, F.count("*").cast("double"))
+    held: list[Id] = [f"{side}{one}" for side, one in query]
+    near = _near(whole, held, limit)
+    tallies = whole.strengths.groupBy(F.left("id", F.lit(3)).alias("side"), "ties").count().collect()
+    degrees = {side: _histogram([row[1:] for row in tallies if row.side == side]) for side in SIDES}
+    # The best set may be lopsided, with rows of one edge each, which a core would lose. So each side also goes alone.
+    sides = (_hubs_of_side(whole, side, degrees[side], near, held, limit) for side in SIDES)
+    parts = _numbered([_core(whole, list(near), limit)[0], *(part for part in sides if part is not None)])
+    kind = graph.table.schema["src"].dataType
+    untagged = parts.select("part", *(F.substr(side, F.lit(4)).cast(kind).alias(side) for side in SIDES))
+    return Reduced(untagged, bound=bound_by_degrees(degrees["src"], degrees["dst"], goal))
+
+
+def _core(whole: Kernel, locked: list[Id], limit: int) -> tuple[DataFrame, list[Kernel], float]:
+    """The edges that survive peeling, the graph before each round, and the most edges that a peeled vertex had."""
+    if locked:
+        strength = F.when(F.col("id").isin(locked), _LOCKED).otherwise(whole.strength)
+        whole = Kernel(whole.work, whole.edges, whole.rows, strength)
+    last = peel_to_fit(whole, limit, _SHRINK)
+    rounds: list[Kernel] = []
+    earlier = last.parent
+    while earlier:
+        rounds.insert(0, earlier)
+        earlier = earlier.parent
+    if last.rows >= limit / 4:
+        return last.edges, rounds, last.dropped
+    # Where degrees are alike, one round takes nearly everything.
+    return strongest_part(rounds[-1], limit), rounds, math.inf
+
+
+def _peeled_loads(core: DataFrame, rounds: list[Kernel]) -> Histogram:
+    """An edge is a load on the end that was peeled first, or half on each if they went together."""
+    stages = [kernel.strengths.select("id") for kernel in rounds] + [ends(core)]
+    staged = reduce(lambda a, b: a.union(b), (ids.withColumn("stage", F.lit(i)) for i, ids in enumerate(stages)))
+    count = sum(bucket.vertices for bucket in rounds[0].histogram)
+    last_stage = joinable(staged.groupBy("id").agg(F.max("stage")), count)
+    edges = rounds[0].edges
+    for end in SIDES:
+        edges = edges.join(last_stage.toDF(end, f"{end}_stage"), end)
+
+    def share(end: str, other: str) -> Column:
+        load = (1 + F.signum(F.col(f"{other}_stage") - F.col(f"{end}_stage"))) / 2
+        return F.struct(F.col(end).alias("id"), load.alias("load"))
+
+    outside = edges.where(F.least("src_stage", "dst_stage") < len(rounds))
+    shares = outside.select(F.inline(F.array(share("src", "dst"), share("dst", "src")))).where(F.col("load") > 0)
+    return _histogram(shares.groupBy("id").agg(F.sum("load").alias("load")).groupBy("load").count().collect())
+
+
+def _near(whole: Kernel, query: list[Id], limit: int) -> dict[Id, int]:
+    """The vertices to keep for the query's sake, nearest first, with their degrees. Their own edges always fit.
+
+    Each hop keeps the neighbours of highest degree, which lead to the core.
+    """
+    if not query:
+        return {}
+    spark, kind = whole.work.spark, to_arrow_type(whole.edges.schema["src"].dataType)
+
+    def table(**columns: list[Id]) -> DataFrame:
+        return F.broadcast(
+            spark.createDataFrame(pa.table({name: pa.array(ids, kind) for name, ids in columns.items()}))
+        )
+
+    if math.comb(len(query), 2) > limit and (own := within(whole.edges, table(id=query), len(query)).count()) > limit:
+        raise InputError(f"The query vertices have {own:,} edges among them. Raise max_task_edges above that.")
+    degrees = whole.strengths.select("id", "ties")
+    near = dict.fromkeys(query, 0) | {row.id: row.ties for row in degrees.join(table(id=query), "id").collect()}
+    room = math.isqrt(limit) - len(query)
+    arcs = whole.edges.select("src", "dst").union(whole.edges.select("dst", "src")).toDF("at", "id")
+    origins = {one: one for one in query}
+    for share in _HOP_SHARES:
+        if room < 1 or not origins:
+            break
+        steps = arcs.join(table(at=list(origins), origin=list(origins.values())), "at").select("origin", "id")
+        new = steps.distinct().join(table(id=list(near)), "id", "anti").join(degrees, "id")
+        # The query vertices take turns, so that a hub among them does not crowd out the others' neighbours.
+        turn = F.row_number().over(Window.partitionBy("origin").orderBy(F.desc("ties"), "id"))
+        rows = new.withColumn("turn", turn).orderBy("turn", "id", "origin").limit(max(1, int(room * share))).collect()
+        rows = rows[: math.isqrt(limit) - len(near)]
+        origins = {row.id: row.origin for row in rows}
+        near |= {row.id: row.ties for row in rows}
+    return near
+
+
+def _hubs_of_side(
+    whole: Kernel, side: str, degrees: Histogram, near: dict[Id, int], query: list[Id], limit: int
+) -> DataFrame | None:
+    """All the edges of the vertices of highest degree on one side, and of those near the query, if the query's fit."""
+    room, locked = limit, []
+    for one, degree in near.items():
+        if not str(one).startswith(side):
+            continue
+        if room - degree >= limit // 2:
+            locked.append(one)
+            room -= degree
+        elif one in query:
+            return None
+    values, counts = degrees.descending()
+    values, counts = values[values <= room], counts[values <= room]
+    fitting = int(np.searchsorted(np.cumsum(values * counts), room, side="right"))
+    if not fitting:
+        return None
+    strong = F.col("id").startswith(side) & F.col("ties").between(float(values[fitting - 1]), room)
+    hubs = whole.strengths.where(strong | F.col("id").isin(locked)).select(F.col("id").alias(side))
+    return whole.edges.join(joinable(hubs, int(counts[:fitting].sum()) + len(locked)), side, "semi")
+
+
+def _numbered(parts: list[DataFrame]) -> DataFrame:
+    return reduce(
+        lambda a, b: a.union(b), (part.select(F.lit(i).alias("part"), *SIDES) for i, part in enumerate(parts))
+    )
+
+
+def _histogram(rows: list) -> Histogram:
+    return Histogram(np.array([row[0] for row in rows], np.float64), np.array([row[1] for row in rows], np.int64))
