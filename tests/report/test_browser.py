@@ -240,7 +240,7 @@ def test_a_group_of_100_000_gives_a_small_page_that_says_what_it_left_out(opened
     row = {"subgraph": 1, "score": 3.0, "upper_bound": 3.1, "optimal": False, "vertices": size, "edges": len(src)}
     page = opened(Result(None, pa.Table.from_pylist([row]), members, edges, {"job": "contrast"}))
     assert (tmp_path / "report.html").stat().st_size < 5_000_000
-    assert "150 of 100,000 members, and the 444 of 300,000 ties" in page.inner_text("#picture .left-out")
+    assert "250 of 100,000 members, and the 744 of 300,000 ties" in page.inner_text("#picture .left-out")
     assert "leaves out the other 50,000 of 100,000 members" in page.inner_text("#row-count")
     page.click("#more")
     assert len(rows(page)) == 115

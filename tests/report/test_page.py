@@ -61,7 +61,7 @@ def test_the_page_tells_how_the_run_went():
 
 @pytest.mark.parametrize("job", cases.JOBS)
 def test_an_empty_result_says_so(job):
-    assert "<h1>No " in render_page(cases.empty(job))
+    assert "<h1><span>No</span> " in render_page(cases.empty(job))
 
 
 def test_budgets_are_shared_fairly():

@@ -22,6 +22,10 @@ def columns_of(table: Table) -> list[str]:
     return list(table.columns if isinstance(table, DataFrame) else table.column_names)
 
 
+def row_count(table: Table) -> int:
+    return table.count() if isinstance(table, DataFrame) else table.num_rows
+
+
 def fetched_if_small(table: Table, rows: int) -> Table:
     """The table in Arrow if it has at most `rows` rows, which saves the jobs of every later step."""
     if not isinstance(table, DataFrame):

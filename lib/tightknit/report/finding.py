@@ -56,7 +56,9 @@ class Finding:
     def in_brief(self) -> str:
         """Who, in a few words."""
         names = [name for roster in self.who for name in roster.names]
-        return listing(names[:2], len(names[2:]) + sum(roster.more for roster in self.who))
+        size = len(names) + sum(roster.more for roster in self.who)
+        names = names[: 3 if size == 3 else 2]
+        return listing(names, size - len(names))
 
     @property
     def standing(self) -> str:
@@ -68,6 +70,7 @@ class Wording:
 
     subject = "Groups"
     noun = "group"
+    rival = "group"  # What a bound is a bound on.
     score_name = "Score"
     # Where the groups are steps along a scale rather than ranks, what to call the first and the last.
     ends: tuple[str, str] | None = None
@@ -76,15 +79,16 @@ class Wording:
 
     def __init__(self, run: dict[str, Any]) -> None:
         self.options: dict[str, Any] = run.get("options") or {}
+        self._dates = list(run.get("dates", ()))
 
     def headline(self, rows: list[Row], total: int, groups: list[Group]) -> str:
         """The whole result in a line, given its first `rows`, and a sample of the first in `groups`."""
         if not rows:
             return self.nothing
         if "date" in rows[0]:
-            dates = sorted({str(row["date"]) for row in rows})
+            dates = sorted({*self._dates, *(str(row["date"]) for row in rows)})
             span = f"on {dates[0]}" if len(dates) == 1 else f"from {dates[0]} to {dates[-1]}"
-            return f"{self.subject} {span if len(rows) == total else f'up to {dates[-1]}'}"
+            return f"{self.subject} {span}"
         if "query" in rows[0] and len(rows) == total:
             return f"{self.subject}, for {count(len({row['query'] for row in rows}), 'query', 'queries')}"
         return f"{self.subject}, for many queries" if "query" in rows[0] else self.outcome(rows, total, groups[0])
@@ -113,8 +117,8 @@ class Wording:
         if row.get("optimal"):
             return Verdict("sure", "Proven best", field, qualifies=True)
         if bound is None or not math.isfinite(bound):
-            return Verdict("doubtful", "Not proven best", f"no bound is known, so a better {self.noun} may exist")
-        reason = f"no {self.noun} {field + ' ' if field else ''}scores above {figure_above(bound)}"
+            return Verdict("doubtful", "Not proven best", f"no bound is known, so a better {self.rival} may exist")
+        reason = f"no {self.rival} {field + ' ' if field else ''}scores above {figure_above(bound)}"
         if not 0 < score < bound <= 2 * score:
             return Verdict("bounded", "Not proven best", reason)
         gap = figure_above(max(0.01, 100 * (1 - score / bound)), 2)

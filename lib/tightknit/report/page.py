@@ -109,7 +109,7 @@ def _lead(words: Wording, groups: list[Group], findings: list[Finding], is_serie
         return [words.why_nothing]
     if is_series and words.ends:
         return [words.finding(groups[place], _NAMES, end) for place, end in zip((0, -1), words.ends, strict=True)]
-    return findings[:1]
+    return [findings[0]]
 
 
 def _member_words(job: str | None, words: Wording) -> dict[str, Any]:

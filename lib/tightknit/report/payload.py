@@ -14,9 +14,17 @@ from tightknit.report.text import count, shown
 
 _LISTED = 50_000  # Member rows in a page.
 _DRAWN = 40_000  # Members in all its pictures.
-_TIES = 70_000  # Ties in all its pictures.
-_TIES_IN_A_PICTURE = 8_000
-_DRAWN_IN_A_PICTURE = {"change": 150, "weight": 250, "heat": 44, "level": 1_000, "label": 600, "value": 3_000}
+_TIES = 120_000  # Ties in all its pictures.
+_TIES_IN_A_PICTURE = 30_000
+_DRAWN_IN_A_PICTURE = {
+    "change": 250,
+    "weight": 250,
+    "heat": 44,
+    "level": 1_000,
+    "sides": 56,
+    "label": 600,
+    "value": 3_000,
+}
 _TEXT_LENGTH = 200
 
 _MEMBER_COLUMNS = ("change", "weight", "value", "in_core", "side", "depth", "ties")
@@ -26,7 +34,7 @@ _TIE_COLUMNS = ("weight", "before", "after")
 def picture_for(job: str | None, members: Sequence[str], edges: Sequence[str]) -> str:
     """Which of the script's pictures suits tables with these columns."""
     if job == "hierarchy":
-        return "level"
+        return "sides" if "side" in members else "level"
     if "before" in edges:
         return "heat" if "in_core" in members else "change"
     return "value" if "value" in members else "label" if job == "similar" else "weight"
@@ -43,12 +51,13 @@ def group_data(sample: Sample, groups: list[Group], picture: str, scale: float) 
     sizes = [sum(part["rows"] for part in group.parts.values()) for group in groups]
     most_listed = fair_share(sizes, _LISTED * scale)
     most_drawn = min(_DRAWN_IN_A_PICTURE[picture], fair_share(sizes, _DRAWN * scale))
-    most_ties = min(_TIES_IN_A_PICTURE, fair_share([group.totals.get("rows", 0) for group in groups], _TIES * scale))
+    tie_counts = [group.totals.get("rows", 0) for group in groups]
+    most_ties = min(_TIES_IN_A_PICTURE, fair_share(tie_counts, _TIES * scale))
 
     leading = sample.leading(most_listed)
     listed = _by_group(_balanced(leading, most_listed))
-    # The highest values of a region are scattered over it, and would make a picture with no ties.
-    scattered = picture == "value" and max(sizes) > most_drawn
+    # Where only part can be drawn, the leaders of a region or of two sides may have few ties to one another.
+    scattered = picture in ("value", "sides") and (max(sizes) > most_drawn or max(tie_counts) > most_ties)
     candidates = _balanced(sample.best_connected(most_drawn) if scattered else leading, most_drawn)
     drawn, ties = _by_group(candidates), _by_group(sample.edges_among(candidates, most_ties + 1))
     ends = candidates.to_pylist()
@@ -60,6 +69,9 @@ def group_data(sample: Sample, groups: list[Group], picture: str, scale: float) 
         if len(own) > most_ties:  # Drop the last members rather than some of their ties, so that no tie is missing.
             cut = own[-1]["last"]
             members, own = members[:cut], [tie for tie in own if tie["last"] < cut]
+        if picture == "sides" and len(members) < size and own:
+            tied = {ends[tie[f"{end}_row"]]["place"] for tie in own for end in ("src", "dst")}
+            members = [member for member in members if member["place"] in tied]
         described.append(
             {
                 **{name: plain(group.row.get(name)) for name in ("vertices", "edges", "similarity", "density")},
@@ -71,7 +83,7 @@ def group_data(sample: Sample, groups: list[Group], picture: str, scale: float) 
                 "members": texts.members(listed[place], candidates.column_names),
                 "drawn": texts.members(members, candidates.column_names),
                 "ties": texts.ties(own, ends, sample.edge_columns),
-                **_left_out(group, size, len(listed[place]), len(members), len(own)),
+                **_left_out(group, size, len(listed[place]), len(members), len(own), scattered),
             }
         )
     return {"groups": described, **texts.lists()}
@@ -121,7 +133,7 @@ def _by_group(table: pa.Table) -> dict[int, list[Row]]:
     return rows
 
 
-def _left_out(group: Group, size: int, listed: int, drawn: int, ties: int) -> dict[str, str]:
+def _left_out(group: Group, size: int, listed: int, drawn: int, ties: int, by_ties: bool) -> dict[str, str]:
     noun = "member row" if "first" in group.parts.get(None, {}) else "member"
     said = {}
     if listed < size:
@@ -132,7 +144,7 @@ def _left_out(group: Group, size: int, listed: int, drawn: int, ties: int) -> di
     if drawn < size:
         all_ties = group.totals.get("rows", 0)
         said["pictureLeftOut"] = (
-            f"The picture shows the leading {drawn:,} of {count(size, noun)}, "
+            f"The picture shows the {'best-connected' if by_ties else 'leading'} {drawn:,} of {count(size, noun)}, "
             f"and the {ties:,} of {count(all_ties, 'tie')} that lie among them."
         )
         if ties < all_ties:

@@ -46,7 +46,7 @@ def _caption(run: Mapping[str, Any], inputs: Sequence[Mapping[str, Any]]) -> str
     """The job and its files."""
     files = [shown(re.split(r"[/\\]", str(item["path"]).rstrip("/"))[-1]) for item in inputs if item.get("path")]
     job = shown(run.get("job", "result")).replace("_", " ")
-    return f"{job} of {listing(files[:3], len(files) - 3)}" if files else job
+    return f"{job} · {listing(files[:3], len(files) - 3)}" if files else job
 
 
 def _remarks(remarks: Sequence[str], date: str) -> list[str]:

@@ -46,7 +46,7 @@ def group_rows(result: Result, limit: int = 20_000) -> tuple[list[Row], int]:
     rows = tables.first_rows(table, [], order, limit).to_pylist()
     if len(rows) < limit:
         return rows, len(rows)
-    return rows, table.count() if isinstance(table, DataFrame) else table.num_rows
+    return rows, tables.row_count(table)
 
 
 def spread(rows: list[Row], limit: int) -> list[Row]:

@@ -18,7 +18,7 @@ from tightknit.report.words import wording_of
 from tightknit.tables.result import Result, collected
 
 _GROUPS = 10
-_TABLE_ROWS = 12
+_TABLE_ROWS = 16
 _NAMES = 12
 _WIDTH = 100
 _INDENT = "   "
@@ -118,12 +118,12 @@ def _lines(finding: Finding) -> list[str]:
     paragraphs = [[*title, *who[0]]] if len(who) == 1 and not finding.who[0].role else [title, *who]
     hanging = _INDENT if len(paragraphs) > 1 else ""
     lines = [line for paragraph in paragraphs for line in _wrapped(paragraph, hanging)]
-    lines += [finding.story, finding.standing]
+    lines += [*_wrapped(finding.story.split(" "), ""), finding.standing]
     return [lines[0], *(_INDENT + line for line in lines[1:])]
 
 
 def _wrapped(pieces: list[str], hanging: str) -> list[str]:
-    """Lines that break between names, never inside one."""
+    """Lines that break between pieces, so never inside a name."""
     lines = pieces[:1]
     for piece in pieces[1:]:
         if len(_INDENT) + len(lines[-1]) + len(piece) < _WIDTH:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from tightknit.errors import quoted
 from tightknit.report.finding import Verdict, Wording, names_of, size_of
 from tightknit.report.sample import Group, Row
 from tightknit.report.text import count, figure, figure_above, listing, percent, shown
@@ -107,10 +108,13 @@ class Coherent(Wording):
     def columns(self, row: Row) -> dict[str, str]:
         return super().columns(row) | {"Coherence": figure(row.get("coherence"))}
 
+    def field(self, row: Row) -> str:
+        return "among the vertices left around this core" if row["subgraph"] > 1 else "around this core"
+
 
 class Hierarchy(Wording):
     subject = "Nested dense groups"
-    noun = "level"
+    noun = rival = "level"
     ends = ("the broadest", "the densest")
     score_name = "Surplus"
     nothing = "No dense level was found"
@@ -137,41 +141,48 @@ class Hierarchy(Wording):
         return super().columns(row) | {"Density": percent(row["density"])}
 
     def field(self, row: Row) -> str:
-        return f"inside level {row['subgraph'] - 1}" if row["subgraph"] > 1 else ""
+        if row["subgraph"] > 1:
+            return f"inside level {row['subgraph'] - 1}"
+        return "around the query" if self.options.get("query") else ""
 
 
 class Similar(Wording):
     subject = "Dense groups with similar ties"
     noun = "point"
+    rival = "set of ties"
     ends = ("the most alike", "the densest")
     nothing = "No set of ties was found"
 
+    def __init__(self, run: dict[str, Any]) -> None:
+        super().__init__(run)
+        lam, mu = self.options.get("lam"), self.options.get("mu")
+        self._formula = "" if lam is None else f"similarity minus {figure(lam)} over density"
+        self._formula += "" if mu is None else f"similarity plus {figure(mu)} times density"
+        self.score_name = "Score" if self._formula else "Similarity"
+
     def outcome(self, rows: list[Row], total: int, first: Group) -> str:
-        return f"{count(total, 'trade-off')} between alike and dense"
+        return "A dense set of similar ties" if total == 1 else f"{total:,} trade-offs between alike and dense"
 
     def meaning(self) -> str:
-        return (
-            "Each point is a set of ties. Density is its ties per member. "
-            "Similarity is the summed likeness of its pairs of ties, per tie."
-        )
+        terms = "Density is ties per member. Similarity is the likeness of all pairs of ties, summed, per tie."
+        return f"{terms} The score is {self._formula}." if self._formula else terms
 
     def story(self, group: Group) -> str:
         row = group.row
-        story = f"{size_of(group)}: similarity {figure(row['similarity'])}, density {figure(row['density'])}."
-        labels = [f"{shown(label)} ({count(edges, 'tie')})" for label, edges in group.labels[:3]]
-        return f"{story} Commonest label{'s' if len(labels) > 1 else ''}: {listing(labels)}." if labels else story
+        similarity = f" and similarity {figure(row['similarity'])}" if self._formula else ""
+        story = f"{size_of(group)}, at density {figure(row['density'])}{similarity}."
+        if labels := [f"{quoted(label)} ({count(edges, 'tie')})" for label, edges in group.labels[:3]]:
+            story += f" Commonest label{'s' if len(labels) > 1 else ''}: {listing(labels)}."
+        low, high = row.get("lambda_min"), row.get("lambda_max")
+        if low is None or high is None or low == high:
+            return story
+        return f"{story} Best for lambda from {figure(low)} {'up' if math.isinf(high) else f'to {figure(high)}'}."
 
     def columns(self, row: Row) -> dict[str, str]:
-        sizes = {name: text for name, text in super().columns(row).items() if name != self.score_name}
-        return sizes | {"Similarity": figure(row["similarity"]), "Density": figure(row["density"])}
+        return super().columns(row) | {"Density": figure(row["density"])}
 
     def field(self, row: Row) -> str:
-        low, high = row.get("lambda_min"), row.get("lambda_max")
-        if low is None:
-            return ""
-        if high is None or math.isinf(high):
-            return f"for lambda from {figure(low)} up" if low else "for every lambda"
-        return f"for lambda from {figure(low)} to {figure(high)}"
+        return "" if self._formula else "at this density or above"
 
 
 class Anomaly(Wording):
@@ -192,11 +203,14 @@ class Anomaly(Wording):
         return f"{count(total, 'region')} of {values}, {sure:,} of them significant"
 
     def meaning(self) -> str:
-        return "The p-value is how often shuffling the values over the graph gives a finding as strong."
+        return (
+            "The score is how many standard errors the region lies from normal. "
+            "The p-value is how often shuffling the values over the graph gives a finding as strong."
+        )
 
     def story(self, group: Group) -> str:
-        members = group.parts.get(None, {})
-        story = count(members.get("vertices", group.row["vertices"]), "member")
+        members = group.parts.get(None, group.row)
+        story = count(members["vertices"], "member")
         if "first" in members:
             first, last = shown(members["first"]), shown(members["last"])
             spell = f"in {members['snapshots']:,} snapshots from {first} to {last}"
@@ -204,7 +218,7 @@ class Anomaly(Wording):
         if members.get("mean") is not None:
             story += f", with a mean value of {figure(members['mean'])}"
         if group.row.get("density") is not None:
-            story += f" and a density of {percent(group.row['density'])} in the second graph"
+            story += f" and a density of {percent(group.row['density'])} in the conceptual graph"
         return f"{story}."
 
     def columns(self, row: Row) -> dict[str, str]:

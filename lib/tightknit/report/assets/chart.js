@@ -30,12 +30,14 @@ function gridLines(values, y, left, right) {
 const shadeOf = (share) => `shade-${clamp(Math.floor(share * SHADES), 0, SHADES - 1)}`;
 const legend = (...items) => html("ul", { class: "legend" }, items);
 const icon = (width, ...shapes) => svg("svg", { width, height: 14, "aria-hidden": "true" }, shapes);
-const key = (shape, text) => html("li", {}, icon(22, shape), text);
+const key = (shape, text) => html("li", {}, icon(22, shape), html("span", {}, text));
 const tieKey = (kind, text) => key(svg("path", { class: `tie ${kind}`, d: "M1 7H21", "stroke-width": 3 }), text);
 const hint = (text) => html("li", {}, text);
 
 function shadeKey(title, low, high) {
-  const steps = range(SHADES).map((step) => svg("rect", { class: `shade-${step}`, x: 18 * step, y: 2, width: 18, height: 10 }));
+  const steps = range(SHADES).map((step) =>
+    svg("rect", { class: `shade-${step}`, x: 18 * step, y: 2, width: 18, height: 10 }),
+  );
   return html("li", {}, `${title}: ${low}`, icon(18 * SHADES, steps), high);
 }
 
@@ -76,7 +78,9 @@ function explorable(picture, { points, describe, mark, pick, stride = 1, start =
     visit(nearest(points, event.clientX - box.left, event.clientY - box.top, reach));
   }
   function press(event) {
-    const step = { ArrowRight: 1, ArrowLeft: -1, ArrowDown: stride, ArrowUp: -stride, Home: -Infinity, End: Infinity }[event.key];
+    const step = { ArrowRight: 1, ArrowLeft: -1, ArrowDown: stride, ArrowUp: -stride, Home: -Infinity, End: Infinity }[
+      event.key
+    ];
     const from = visited < 0 ? start() : visited;
     if (step) visit(clamp(from < 0 && Number.isFinite(step) ? 0 : from + step, 0, points.length - 1));
     else if (event.key === "Escape") visit(-1);
@@ -109,6 +113,7 @@ function explorable(picture, { points, describe, mark, pick, stride = 1, start =
 /** A ring that `moveTo(point)` places, or hides if there is no point. */
 function marker(kind, radius) {
   const ring = svg("circle", { class: kind, r: radius, visibility: "hidden" });
-  const moveTo = (point) => filled(ring, point ? { cx: point.x, cy: point.y, visibility: "visible" } : { visibility: "hidden" }, []);
+  const moveTo = (point) =>
+    filled(ring, point ? { cx: point.x, cy: point.y, visibility: "visible" } : { visibility: "hidden" }, []);
   return { ring, moveTo };
 }

@@ -48,13 +48,14 @@ function figure(value) {
 }
 
 const signed = (value) => (value > 0 ? "+" : "") + figure(value);
-const percent = (share) => `${figure(Number((100 * share).toPrecision(Math.abs(share) < 0.1 ? 2 : 3)))}%`;
+const percent = (share) => `${figure(Number((100 * share).toPrecision(3)))}%`;
 const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 const ruler = document.createElement("canvas").getContext("2d");
+const FONT = getComputedStyle(document.body).fontFamily;
 
 function textWidth(text, size = 12) {
-  ruler.font = `500 ${size}px ${getComputedStyle(document.body).fontFamily}`;
+  ruler.font = `500 ${size}px ${FONT}`;
   return ruler.measureText(text).width;
 }
 

@@ -14,9 +14,16 @@ function heatPicture(group, width) {
     tieAt.set(a * count + b, link).set(b * count + a, link);
   }
   const nodes = order.map((index) => graph.nodes[index]);
-  const heaviest = largest(graph.links.flatMap((link) => [link.before, link.after]), 0);
-  const lightest = smallest(graph.links.flatMap((link) => [link.before, link.after]).filter((weight) => weight > 0), heaviest);
-  const shade = (weight) => shadeOf(heaviest > lightest ? Math.log(weight / lightest) / Math.log(heaviest / lightest) : 1);
+  const heaviest = largest(
+    graph.links.flatMap((link) => [link.before, link.after]),
+    0,
+  );
+  const lightest = smallest(
+    graph.links.flatMap((link) => [link.before, link.after]).filter((weight) => weight > 0),
+    heaviest,
+  );
+  const shade = (weight) =>
+    shadeOf(heaviest > lightest ? Math.log(weight / lightest) / Math.log(heaviest / lightest) : 1);
 
   const room = width < SIDE_BY_SIDE ? width : Math.floor((width - GUTTER) / 2);
   const margin = Math.min(largest(nodes.map((node) => textWidth(nameOf(node.vertex), 11))) + 10, room / 3.5);
@@ -31,7 +38,9 @@ function heatPicture(group, width) {
   const visits = [];
 
   function matrix(title, when) {
-    const cells = [...tieAt].filter(([, tie]) => tie[when] > 0).map(([index, tie]) => block(`cell ${shade(tie[when])}`, ...cellOf(index)));
+    const cells = [...tieAt]
+      .filter(([, tie]) => tie[when] > 0)
+      .map(([index, tie]) => block(`cell ${shade(tie[when])}`, ...cellOf(index)));
     const names = nodes.map((node, row) =>
       svg(
         "text",
@@ -42,12 +51,22 @@ function heatPicture(group, width) {
     const visit = svg("g");
     visits.push(visit);
     const core = outside < count && block("core", outside, outside, count - outside);
-    const picture = canvas(room, cellHeight * count + 14, `The ties ${when}`, block("empty", 0, 0, count), cells, core, names, visit);
+    const picture = canvas(
+      room,
+      cellHeight * count + 14,
+      `The ties ${when}`,
+      block("empty", 0, 0, count),
+      cells,
+      core,
+      names,
+      visit,
+    );
     explorable(picture, {
       points: range(count * count).map((index) => corner(...cellOf(index).map((place) => place + 0.5))),
       stride: count,
       reach: cellHeight,
-      mark: (index) => visits.forEach((each) => each.replaceChildren(...(index < 0 ? [] : [block("visit", ...cellOf(index))]))),
+      mark: (index) =>
+        visits.forEach((each) => each.replaceChildren(...(index < 0 ? [] : [block("visit", ...cellOf(index))]))),
       describe(index) {
         const pair = [...new Set(cellOf(index))].map((row) => nameOf(nodes[row].vertex)).join(" and ");
         const tie = tieAt.get(index);

@@ -17,6 +17,7 @@ function search(neighbours, source, hops) {
   const queue = [source];
   hops[source] = 1;
   for (const u of queue) {
+    if (queue.length === neighbours.length) break;
     for (const v of neighbours[u]) {
       if (!hops[v]) {
         hops[v] = hops[u] + 1;
@@ -68,7 +69,11 @@ function leastStress(neighbours) {
 function levelled(points) {
   const mean = (of) => points.reduce((sum, point) => sum + of(point), 0) / points.length;
   const [x0, y0] = [mean((p) => p.x), mean((p) => p.y)];
-  const angle = Math.atan2(2 * mean((p) => (p.x - x0) * (p.y - y0)), mean((p) => (p.x - x0) ** 2 - (p.y - y0) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      2 * mean((p) => (p.x - x0) * (p.y - y0)),
+      mean((p) => (p.x - x0) ** 2 - (p.y - y0) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   return points.map(({ x, y }) => ({ x: x * cos + y * sin, y: y * cos - x * sin }));
 }
@@ -98,28 +103,46 @@ function laidOutPieces(count, links) {
     const points = dense && size <= RING_LIMIT ? ring(size) : leastStress(inside);
     // A large, tight piece is only a few hops wide, yet needs room for its vertices.
     const box = extent(points);
-    const zoom = Math.max(1, Math.sqrt(size / 2) / (box.width || 1));
+    const zoom = Math.max(1, Math.sqrt(size / 3) / (box.width || 1));
     pieces.push({ vertices, points: points.map(({ x, y }) => ({ x: x * zoom, y: y * zoom })) });
   }
   return pieces.sort((one, other) => other.vertices.length - one.vertices.length);
 }
 
-/** A point for each vertex, with the pieces packed in rows to about the given `aspect`. */
+/** A point for each vertex. The pieces stand on shelves that cross the short side of a frame of this `aspect`. */
 function packed(pieces, aspect) {
-  const boxes = pieces.map((piece) => extent(piece.points));
-  const area = boxes.reduce((sum, box) => sum + (box.width + 1) * (box.height + 1), 0);
-  const limit = Math.max(Math.sqrt(area * aspect), largest(boxes.map((box) => box.width + 1)));
-  const points = [];
-  let [x, y, rowHeight] = [0, 0, 0];
-  pieces.forEach((piece, index) => {
-    const box = boxes[index];
-    if (x > 0 && x + box.width > limit) [x, y, rowHeight] = [0, y + rowHeight + 1, 0];
-    piece.points.forEach((point, place) => {
-      points[piece.vertices[place]] = { x: x + point.x - box.left, y: y + point.y - box.top };
-    });
-    x += box.width + 1;
-    rowHeight = Math.max(rowHeight, box.height);
+  const wide = aspect >= 1;
+  const boxes = pieces.map((piece) => {
+    const box = extent(piece.points);
+    const [length, depth] = wide ? [box.height + 1, box.width + 1] : [box.width + 1, box.height + 1];
+    return { piece, length, depth, x: box.left + box.width / 2, y: box.top + box.height / 2 };
   });
+  const area = boxes.reduce((sum, box) => sum + box.length * box.depth, 0);
+  const limit = largest(
+    boxes.map((box) => box.length),
+    Math.sqrt(area * Math.min(aspect, 1 / aspect)),
+  );
+  const shelves = [];
+  for (const box of boxes) {
+    if (!shelves.length || shelves.at(-1).length + box.length > limit) shelves.push({ boxes: [], length: 0 });
+    shelves.at(-1).boxes.push(box);
+    shelves.at(-1).length += box.length;
+  }
+  const points = [];
+  let across = 0;
+  for (const shelf of shelves) {
+    const depth = largest(shelf.boxes.map((box) => box.depth));
+    let along = -shelf.length / 2;
+    for (const box of shelf.boxes) {
+      const centre = [across + depth / 2, along + box.length / 2];
+      const [x, y] = wide ? centre : centre.reverse();
+      box.piece.points.forEach((point, place) => {
+        points[box.piece.vertices[place]] = { x: x + point.x - box.x, y: y + point.y - box.y };
+      });
+      along += box.length;
+    }
+    across += depth;
+  }
   return points;
 }
 

@@ -2,7 +2,15 @@
 
 const page = JSON.parse(byId("data").textContent);
 
-const PICTURES = { change: changePicture, weight: weightPicture, heat: heatPicture, level: levelPicture, label: labelPicture, value: valuePicture };
+const PICTURES = {
+  change: changePicture,
+  weight: weightPicture,
+  heat: heatPicture,
+  level: levelPicture,
+  sides: levelPicture,
+  label: labelPicture,
+  value: valuePicture,
+};
 const OVERVIEWS = { frontier: frontierOverview, levels: levelsOverview, timeline: timelineOverview };
 
 function start() {
@@ -27,7 +35,8 @@ function start() {
 
   function choose(index) {
     chosen = clamp(index, 0, page.groups.length - 1);
-    for (const button of document.querySelectorAll("[data-choose]")) button.setAttribute("aria-pressed", Number(button.dataset.choose) === chosen);
+    for (const button of document.querySelectorAll("[data-choose]"))
+      button.setAttribute("aria-pressed", Number(button.dataset.choose) === chosen);
     for (const card of document.querySelectorAll("[data-only]")) card.hidden = Number(card.dataset.only) !== chosen;
     for (const title of document.querySelectorAll(".chosen-title")) title.textContent = page.groups[chosen].title;
     if (picker) picker.value = chosen;

@@ -25,7 +25,10 @@ function changePicture(group, width) {
       `total weight ${figure(group.totals[when] ?? 0)}`,
       network(scene, {
         label: `The group ${when}`,
-        tie: (link) => (link[when] ? { kind: kindOf(link) + (link[when] < 0 ? " negative" : ""), strength: strength(link[when]) } : null),
+        tie: (link) =>
+          link[when]
+            ? { kind: kindOf(link) + (link[when] < 0 ? " negative" : ""), strength: strength(link[when]) }
+            : null,
         describe: (node) => [tiesLine(node), `${percent(shareOf(group, node))} of the change`],
       }),
     );
@@ -52,7 +55,11 @@ function weightPicture(group, width) {
   const negative = graph.links.some((link) => link.weight < 0);
   return [
     panel("Ties", `total weight ${figure(group.totals.weight ?? 0)}`, picture),
-    legend(tieKey("grew", negative ? "Positive weight" : "Tie"), negative && tieKey("shrank negative", "Negative weight"), hint("A thicker line is a heavier tie.")),
+    legend(
+      tieKey("grew", negative ? "Positive weight" : "Tie"),
+      negative && tieKey("shrank negative", "Negative weight"),
+      hint("A thicker line is a heavier tie."),
+    ),
   ];
 }
 
@@ -61,17 +68,20 @@ function levelPicture(group, width) {
   const deepest = largest(graph.nodes.map((node) => node.depth));
   const depths = [...new Set(graph.nodes.map((node) => node.depth))].sort((a, b) => a - b);
   const twoSided = "side" in group.drawn;
-  const picture = network(sceneOf(graph, width), {
+  const picture = network(twoSided ? twoSidedScene(graph, width) : sceneOf(graph, width), {
     label: "The level",
-    tie: () => ({ kind: "same", strength: 0.1 }),
+    tie: () => ({ kind: "same", strength: twoSided ? 0.1 : 0 }),
     node: (node) => ({ kind: levelShade(node.depth, deepest), shape: node.side === "dst" ? "square" : "round" }),
     describe: (node) => [twoSided && SIDES[node.side], tiesLine(node), `Reaches level ${node.depth}`],
   });
   return [
-    panel("Members", "by the deepest level that each reaches", picture),
+    panel(twoSided ? "Sources and destinations" : "Members", "by the deepest level that each reaches", picture),
     legend(
       depths.map((depth) => dotKey("round", levelShade(depth, deepest), `Level ${depth}`)),
-      twoSided && [dotKey("round", "absent", SIDES.src), dotKey("square", "absent", SIDES.dst)],
+      twoSided && [
+        dotKey("round", "absent", "Source, on the left"),
+        dotKey("square", "absent", "Destination, on the right"),
+      ],
     ),
   ];
 }
@@ -84,7 +94,13 @@ function labelPicture(group, width) {
   const scene = sceneOf(graphOf(group), stacked ? width : width - 260 - GUTTER);
   const frame = html("div");
   const buttons = group.labels.map(([label, ties]) =>
-    html("button", { type: "button", click: () => show(label) }, html("bdi", {}, page.labels[label]), html("span", {}, figure(ties)), bar(ties / group.edges)),
+    html(
+      "button",
+      { type: "button", click: () => show(label) },
+      html("bdi", {}, page.labels[label]),
+      html("span", {}, figure(ties)),
+      bar(ties / group.edges),
+    ),
   );
   function show(label) {
     buttons.forEach((button, place) => button.setAttribute("aria-pressed", group.labels[place][0] === label));
@@ -95,7 +111,10 @@ function labelPicture(group, width) {
     });
     frame.replaceChildren(
       panel("Ties", null, picture),
-      legend(tieKey("grew", ["Has the label “", html("bdi", {}, page.labels[label]), "”"]), tieKey("same", "Other ties")),
+      legend(
+        tieKey("grew", ["Has the label “", html("bdi", {}, page.labels[label]), "”"]),
+        tieKey("same", "Other ties"),
+      ),
     );
   }
   show(group.labels[0][0]);
@@ -110,6 +129,7 @@ function valuePicture(group, width) {
   const [low, high] = [smallest(values), largest(values)];
   const shade = (value) => shadeOf(high > low ? (page.lowTail ? high - value : value - low) / (high - low) : 1);
   const steps = "snapshot" in group.drawn ? [...new Set(group.drawn.snapshot)].sort((a, b) => a - b) : [undefined];
+  const sparse = graph.links.length < 3 * group.drawn.vertex.length;
   const frame = html("div", { class: "warm" });
 
   function show(snapshot) {
@@ -118,15 +138,22 @@ function valuePicture(group, width) {
     const holds = (link) => present[link.a] && present[link.b] && (link.snapshot ?? snapshot) === snapshot;
     const picture = network(scene, {
       label: "The region",
-      tie: (link) => (holds(link) ? { kind: "firm", strength: 0.5 } : { kind: "faint", strength: 0 }),
-      node: (node) => (rowOf(node) ? { kind: rowOf(node).value === null ? "absent" : shade(rowOf(node).value) } : { faint: true }),
-      describe: (node) => (rowOf(node) ? [`Value ${figure(rowOf(node).value)}`, tiesLine(rowOf(node))] : ["Not in the region in this snapshot"]),
+      tie: (link) =>
+        holds(link) ? { kind: sparse ? "firm" : "same", strength: sparse ? 0.5 : 0 } : { kind: "faint", strength: 0 },
+      node: (node) =>
+        rowOf(node) ? { kind: rowOf(node).value === null ? "absent" : shade(rowOf(node).value) } : { faint: true },
+      describe: (node) =>
+        rowOf(node)
+          ? [`Value ${figure(rowOf(node).value)}`, tiesLine(rowOf(node))]
+          : ["Not in the region in this snapshot"],
     });
     const title = snapshot === undefined ? "The region" : ["Snapshot ", html("bdi", {}, page.snapshots[snapshot])];
     frame.replaceChildren(
       panel(title, `${counted(present.filter(Boolean).length, "member")} drawn`, picture),
       legend(
-        high > low ? shadeKey("Value", ...(page.lowTail ? [high, low] : [low, high]).map(figure)) : dotKey("round", shade(high), `Value ${figure(values[0])}`),
+        high > low
+          ? shadeKey("Value", ...(page.lowTail ? [high, low] : [low, high]).map(figure))
+          : dotKey("round", shade(high), `Value ${figure(values[0])}`),
         steps.length > 1 && dotKey("round", "absent", "In the region at another time"),
       ),
     );
@@ -137,7 +164,14 @@ function valuePicture(group, width) {
 
 /** A slider through the snapshots, with a button at each end. */
 function stepper(steps, show) {
-  const slider = html("input", { type: "range", min: 0, max: steps.length - 1, value: 0, "aria-label": "Snapshot", input: () => move(0) });
+  const slider = html("input", {
+    type: "range",
+    min: 0,
+    max: steps.length - 1,
+    value: 0,
+    "aria-label": "Snapshot",
+    input: () => move(0),
+  });
   const place = html("span", { class: "muted" });
   const button = (text, by) => html("button", { type: "button", class: "button", click: () => move(by) }, text);
   function describe() {

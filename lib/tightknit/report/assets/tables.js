@@ -18,13 +18,25 @@ function bar(share, kind = "") {
 
 const textColumn = (title, value) => ({ title, value, isText: true, cell: (row) => html("bdi", {}, value(row)) });
 const numberColumn = (title, value, write = figure) => ({ title, value, cell: (row) => write(value(row)) });
-const snapshotColumn = () => ({ ...textColumn("Snapshot", (row) => page.snapshots[row.snapshot]), rank: (row) => row.snapshot });
+const snapshotColumn = () => ({
+  ...textColumn("Snapshot", (row) => page.snapshots[row.snapshot]),
+  rank: (row) => row.snapshot,
+});
 
 /** A bar has the colour of a tie that grew or shrank. Where `falling`, a positive value is a loss. */
 function barColumn(title, rows, value, write, falling = false) {
-  const longest = largest(rows.map((row) => Math.abs(value(row))), 0) || 1;
+  const longest =
+    largest(
+      rows.map((row) => Math.abs(value(row))),
+      0,
+    ) || 1;
   const cell = (row) =>
-    html("span", { class: "measured" }, bar(Math.abs(value(row)) / longest, value(row) < 0 !== falling ? "below" : ""), html("span", {}, write(value(row))));
+    html(
+      "span",
+      { class: "measured" },
+      bar(Math.abs(value(row)) / longest, value(row) < 0 !== falling ? "below" : ""),
+      html("span", {}, write(value(row))),
+    );
   return { title, value, cell };
 }
 
@@ -46,7 +58,12 @@ function memberTable(group) {
     has("depth") && numberColumn("Deepest level", (row) => row.depth),
     numberColumn("Ties", (row) => row.ties ?? 0),
   ];
-  return { rows, columns: columns.filter(Boolean), noun: has("snapshot") ? "row" : "member", leftOut: group.membersLeftOut };
+  return {
+    rows,
+    columns: columns.filter(Boolean),
+    noun: has("snapshot") ? "row" : "member",
+    leftOut: group.membersLeftOut,
+  };
 }
 
 function tieTable(group) {
@@ -74,7 +91,11 @@ function startTables() {
     [table, sorted, shown] = [kinds[kind](group), null, FIRST_ROWS];
     for (const id of Object.keys(kinds)) byId(id).setAttribute("aria-pressed", id === kind);
     const heading = (column) =>
-      html("th", { scope: "col", class: column.isText ? null : "number" }, html("button", { type: "button", click: () => sortBy(column) }, column.title));
+      html(
+        "th",
+        { scope: "col", class: column.isText ? null : "number" },
+        html("button", { type: "button", click: () => sortBy(column) }, column.title),
+      );
     byId("rows").tHead.replaceChildren(html("tr", {}, table.columns.map(heading)));
     fill();
   }
@@ -94,9 +115,20 @@ function startTables() {
 
   function fill() {
     const wanted = folded(byId("search").value.trim());
-    const textOf = (row) => (row.text ??= folded(table.columns.filter((c) => c.isText).map((c) => c.value(row)).join("\n")));
+    const textOf = (row) =>
+      (row.text ??= folded(
+        table.columns
+          .filter((c) => c.isText)
+          .map((c) => c.value(row))
+          .join("\n"),
+      ));
     const matches = wanted ? table.rows.filter((row) => textOf(row).includes(wanted)) : table.rows;
-    const line = (row) => html("tr", {}, table.columns.map((column) => html("td", { class: column.isText ? null : "number" }, column.cell(row))));
+    const line = (row) =>
+      html(
+        "tr",
+        {},
+        table.columns.map((column) => html("td", { class: column.isText ? null : "number" }, column.cell(row))),
+      );
     byId("rows").tBodies[0].replaceChildren(...matches.slice(0, shown).map(line));
     const all = counted(table.rows.length, table.noun);
     const found = wanted ? `${figure(matches.length)} of ${all} match${matches.length === 1 ? "es" : ""}.` : `${all}.`;

@@ -17,9 +17,28 @@ function timelineOverview(width, choose) {
   const { dates, lanes } = page.timeline;
   const scores = rowsOf(page.timeline.scores);
   const stacked = width < SIDE_BY_SIDE; // A lane's name then stands above it.
-  const up = ticks(smallest(scores.map((row) => row.score), 0), largest(scores.map((row) => row.score), 0), 4);
+  const up = ticks(
+    smallest(
+      scores.map((row) => row.score),
+      0,
+    ),
+    largest(
+      scores.map((row) => row.score),
+      0,
+    ),
+    4,
+  );
   const tickRoom = largest(up.map((value) => textWidth(figure(value)))) + 22;
-  const left = stacked || !lanes.length ? tickRoom : Math.max(tickRoom, Math.min(270, width / 4));
+  const nameRoom = stacked
+    ? 0
+    : Math.min(
+        largest(
+          lanes.map((lane) => textWidth(lane.name)),
+          0,
+        ) + 20,
+        width / 3.5,
+      );
+  const left = Math.max(tickRoom, nameRoom);
   const right = width - 20;
   const across = linear(Date.parse(dates[0]), Date.parse(dates.at(-1)), left + 16, right - 24);
   const x = (date) => across(Date.parse(dates[date]));
@@ -30,15 +49,29 @@ function timelineOverview(width, choose) {
   const radius = clamp((right - left) / dates.length / 3, 1.5, 4.5);
 
   const labelled = [];
-  for (const date of range(dates.length)) if (!labelled.length || x(date) - x(labelled.at(-1)) >= 84) labelled.push(date);
-  const best = [...grouped(scores, (row) => row.date)].map(([date, rows]) => [date, largest(rows.map((row) => row.score))]);
+  for (const date of range(dates.length))
+    if (!labelled.length || x(date) - x(labelled.at(-1)) >= 84) labelled.push(date);
+  const best = [...grouped(scores, (row) => row.date)].map(([date, rows]) => [
+    date,
+    largest(rows.map((row) => row.score)),
+  ]);
   const bestOn = new Map(best);
   // The line breaks at a date that has no group.
   const trend = best.map(([date, score]) => `${bestOn.has(date - 1) ? "L" : "M"}${x(date)} ${y(score)}`).join("");
   const marks = [
-    ...scores.map((row) => ({ ...row, x: x(row.date), y: y(row.score), lines: [dates[row.date], `Score ${figure(row.score)}`] })),
+    ...scores.map((row) => ({
+      ...row,
+      x: x(row.date),
+      y: y(row.score),
+      lines: [dates[row.date], `Score ${figure(row.score)}`],
+    })),
     ...lanes.flatMap((lane, place) =>
-      lane.steps.map((step) => ({ ...step, x: x(step.date), y: laneY(place), lines: [lane.name, `${dates[step.date]}: ${step.story}`] })),
+      lane.steps.map((step) => ({
+        ...step,
+        x: x(step.date),
+        y: laneY(place),
+        lines: [lane.name, `${dates[step.date]}: ${step.story}`],
+      })),
     ),
   ];
   const chosen = svg("g");
@@ -51,13 +84,32 @@ function timelineOverview(width, choose) {
     svg("text", { class: "axis", x: left - tickRoom + 12, y: 22 }, "↑ Score"),
     labelled.map((date) => [
       svg("text", { class: "tick centre", x: x(date), y: SCORES_HEIGHT + 22 }, dates[date]),
-      lanes.length > 0 && svg("line", { class: "grid", x1: x(date), x2: x(date), y1: SCORES_HEIGHT + 34, y2: height - 10 }),
+      lanes.length > 0 &&
+        svg("line", { class: "grid", x1: x(date), x2: x(date), y1: SCORES_HEIGHT + 34, y2: height - 10 }),
     ]),
     svg("path", { class: "trend", d: trend }),
-    scores.map((row) => svg("circle", { class: row.score === bestOn.get(row.date) ? "point" : "point minor", cx: x(row.date), cy: y(row.score), r: radius })),
+    scores.map((row) =>
+      svg("circle", {
+        class: row.score === bestOn.get(row.date) ? "point" : "point minor",
+        cx: x(row.date),
+        cy: y(row.score),
+        r: radius,
+      }),
+    ),
     lanes.map((lane, place) => [
-      svg("text", { class: "name middle", x: 12, y: laneY(place) - (stacked ? 17 : 0) }, fitted(lane.name, stacked ? width - 24 : left - 16)),
-      svg("line", { class: "lane", x1: x(lane.steps[0].date), x2: x(lane.steps.at(-1).date), y1: laneY(place), y2: laneY(place) }),
+      svg(
+        "text",
+        { class: "name middle", x: 12, y: laneY(place) - (stacked ? 17 : 0) },
+        fitted(lane.name, stacked ? width - 24 : left - 16),
+      ),
+      svg("line", { class: "grid", x1: stacked ? 12 : left, x2: right, y1: laneY(place), y2: laneY(place) }),
+      svg("line", {
+        class: "lane",
+        x1: x(lane.steps[0].date),
+        x2: x(lane.steps.at(-1).date),
+        y1: laneY(place),
+        y2: laneY(place),
+      }),
       lane.steps.map((step) => sighting(step.status, { x: x(step.date), y: laneY(place) }, radius)),
     ]),
     chosen,
@@ -76,14 +128,20 @@ function timelineOverview(width, choose) {
     elements: [
       html("div", { class: "panel" }, picture),
       legend(
-        lanes.length > 0 && [statusKey("new", "Appeared"), statusKey("continuing", "Lasted"), statusKey("ended", "Ended")],
+        lanes.length > 0 && [
+          statusKey("new", "Appeared"),
+          statusKey("continuing", "Lasted"),
+          statusKey("ended", "Ended"),
+        ],
         hint("The line follows each date's best score. Pick a mark to see its group."),
       ),
     ],
     select(index) {
       selected = index;
       const own = marks.filter((mark) => mark.group === index);
-      chosen.replaceChildren(...own.map((mark) => svg("circle", { class: "chosen-ring", cx: mark.x, cy: mark.y, r: 10 })));
+      chosen.replaceChildren(
+        ...own.map((mark) => svg("circle", { class: "chosen-ring", cx: mark.x, cy: mark.y, r: 10 })),
+      );
     },
   };
 }
