@@ -24,7 +24,7 @@ def loaded(tmp_path):
     [
         (TOP + JOB + "tpo = 5", r'in \[jobs.a\], there is no key "tpo". Did you mean "top"'),
         (TOP + JOB + "max-task-edges = 5", 'Did you mean "max_task_edges"'),
-        (TOP + JOB + "qqqq = 5", "The keys are: alpha, baseline"),
+        (TOP + JOB + "qqqq = 5", "The keys are: alpha, bad_rows"),
         (TOP + JOB + "baseline = 0", "baseline must be a whole number"),
         (TOP + JOB + 'period = "daily"', 'Did you mean "day"'),
         (TOP + JOB.replace("contrast", "densest") + "baseline = 2", 'no key "baseline"'),

@@ -15,6 +15,7 @@ import tightknit
 from tightknit.errors import InputError, printable, quoted
 from tightknit.options import number, one_of, whole_number
 from tightknit.pipeline.periods import IRREGULAR, PERIODS
+from tightknit.tables.reading.request import ReadOptions
 
 if TYPE_CHECKING:
     from tightknit.tables.result import Result
@@ -42,7 +43,8 @@ TABLE_KINDS = {
 }
 
 # Keys of the file's top level, each of which a job may also set for itself.
-_SHARED = ("snapshots", "period", "success_file", "columns", "min_overlap", "names", "scratch_dir", "max_task_edges")
+_READING = ("columns", "header", "separator", "comments", "encoding", "decimal", "bad_rows")
+_SHARED = ("snapshots", "period", "success_file", "min_overlap", "names", "scratch_dir", "max_task_edges", *_READING)
 _SNAPSHOT_PARAMETERS = ("before", "after", "edges", "physical")
 _JOB_NAME = re.compile(r"[^\W_][\w.-]*")
 
@@ -60,7 +62,7 @@ class Job:
     window: int  # How many dates of values it takes.
     period: str | None
     success_file: bool | None
-    columns: str | list[str] | None
+    reading: dict[str, Any]  # The options of the reader that are given.
     min_overlap: float
 
     @property
@@ -68,12 +70,17 @@ class Job:
         return _function(self.command)
 
     @property
+    def weighted(self) -> bool:
+        """Only a job that uses weights has a say in how repeated rows add up."""
+        return "duplicates" in inspect.signature(self.function).parameters
+
+    @property
     def settings(self) -> dict[str, Any]:
         """All that decides the answer, apart from the inputs. A default counts as not given."""
         parameters = inspect.signature(self.function).parameters
         chosen = {key: value for key, value in self.options.items() if value != parameters[key].default}
         chosen.pop("scratch_dir", None)
-        own = {"baseline": self.baseline, "window": self.window, "columns": self.columns}
+        own = {"baseline": self.baseline, "window": self.window, "reading": self.reading}
         return {"command": self.command, **own, "tables": sorted(self.tables), "options": chosen}
 
 
@@ -137,6 +144,8 @@ def _job(name: str, table: dict[str, Any]) -> Job:
         raise InputError(f"success_file must be true or false, not {quoted(table['success_file'])}.")
     if "scratch_dir" in table:
         _path(table, "scratch_dir")
+    reading = {key: table[key] for key in _READING if key in table}
+    ReadOptions(**reading)  # Checks them.
     counted = {"blocks"} if isinstance(table.get("blocks"), int) else set()  # How many to make, not where they are.
     tables = {key: _path(table, key) for key in TABLE_KINDS if key in table and key not in counted}
     return Job(
@@ -149,7 +158,7 @@ def _job(name: str, table: dict[str, Any]) -> Job:
         window=whole_number("window", table.get("window", 1)),
         period=table.get("period"),
         success_file=table.get("success_file"),
-        columns=table.get("columns"),
+        reading=reading,
         min_overlap=number("min_overlap", table.get("min_overlap", 0.3), above=0, at_most=1),
     )
 

@@ -13,17 +13,17 @@ from pyspark.sql import functions as F
 
 from tightknit.errors import InputError, NotReadyError, printable
 from tightknit.graph.edges import merged
-from tightknit.graph.inputs import as_number, edge_table
-from tightknit.pipeline.config import TABLE_KINDS, Job
+from tightknit.graph.inputs import as_number
+from tightknit.pipeline.config import Job
 from tightknit.pipeline.lake import Lake, version_of
 from tightknit.pipeline.periods import listed
+from tightknit.pipeline.reader import Reader
 from tightknit.report.names import with_names
-from tightknit.runlog import logger
 from tightknit.storage import Location
 from tightknit.tables import layout
-from tightknit.tables.read import read_edges, read_table
+from tightknit.tables.reading.source import with_one_type
 from tightknit.tables.result import Result
-from tightknit.tables.swap import located, shown
+from tightknit.tables.swap import located
 
 
 @dataclass(frozen=True)
@@ -64,22 +64,15 @@ class Task:
         return bool(done and done["settings"] == settings and self._versions.items() <= done["versions"].items())
 
     def run(self) -> Result:
-        job = self._job
-        after, *earlier = _with_one_id_type([edge_table(self._read(s), shown(s.place)) for s in self._of("snapshots")])
-        snapshots = [mean_of(earlier, job.options.get("duplicates", "sum")), after] if job.baseline else [after]
-        tables = {key: self._stacked(key) for key in job.tables}
-        names = tables.pop("names", None)
-        warnings = self._warnings()
-        for warning in warnings:
-            logger.warning("%s", warning)
-
-        result = job.function(*snapshots, **tables, **job.options)
-        if names is not None:
-            result = with_names(result, names)
-        if self._current_versions() != self._versions:
-            raise NotReadyError("An input changed while the job ran, so its answer was not stored.")
-        result.run["warnings"] = [*warnings, *result.run["warnings"]]
-        result.run["inputs"] = [{"name": source.label, "path": shown(source.place)} for source in self._sources]
+        job, reader = self._job, Reader(self._job)
+        reader.warn(*self._warnings())
+        try:
+            with reader.blaming_files():
+                result = self._mine(reader)
+        finally:  # Also after an error, which a vanished file would explain.
+            if self._current_versions() != self._versions:
+                raise NotReadyError("An input changed while the job ran, so no answer was stored.")
+        reader.describe_in(result.run)
         result.run["schedule"] = {
             "job": job.name,
             "date": self._day,
@@ -88,6 +81,16 @@ class Task:
             "versions": self._versions,
         }
         return result
+
+    def _mine(self, reader: Reader) -> Result:
+        job = self._job
+        after, *earlier = (source.place for source in self._of("snapshots"))
+        *baseline, edges = reader.snapshots([*earlier, after])
+        snapshots = [mean_of(baseline, job.options.get("duplicates", "sum")), edges] if job.baseline else [edges]
+        tables = {key: self._stacked(key, reader) for key in job.tables}
+        names = tables.pop("names", None)
+        result = job.function(*snapshots, **tables, **job.options)
+        return result if names is None else with_names(result, names)
 
     def _side_table(self, key: str, path: str) -> list[Source]:
         """A folder of dated folders gives this date's table. Any other path gives the same table on every date."""
@@ -108,22 +111,15 @@ class Task:
     def _of(self, key: str) -> list[Source]:
         return [source for source in self._sources if source.key == key]
 
-    def _read(self, source: Source) -> DataFrame:
-        path = str(source.place)
-        if source.key == "snapshots":
-            return read_edges(self._spark, path, columns=self._job.columns)
-        kind = TABLE_KINDS[source.key]
-        return read_edges(self._spark, path) if kind == "edges" else read_table(self._spark, path, kind)
-
-    def _stacked(self, key: str) -> DataFrame:
+    def _stacked(self, key: str, reader: Reader) -> DataFrame:
         """A side table. The dated values of an evolving anomaly have their dates as `snapshot`."""
-        tables = {source.day: self._read(source) for source in self._of(key)}
+        tables = {source.day: reader.table(key, source.place) for source in self._of(key)}
         latest = list(tables.values())[-1]
         evolving = key == "values" and self._job.command == "anomaly evolving" and None not in tables
         if not evolving or (self._job.window == 1 and "snapshot" in latest.columns):
             return latest
         stamped = [table.select(F.lit(str(day)).alias("snapshot"), "id", "value") for day, table in tables.items()]
-        return reduce(DataFrame.union, _with_one_id_type(stamped, ("id",)))
+        return reduce(DataFrame.union, with_one_type(stamped, ("id",)))
 
     def _warnings(self) -> list[str]:
         job, warnings = self._job, []
@@ -150,10 +146,3 @@ def mean_of(snapshots: list[DataFrame], duplicates: str) -> DataFrame:
 
 def _dated(key: str, lake: Lake, day: date) -> Source:
     return Source(key, day, lake.snapshot(day), lambda: lake.version(day))
-
-
-def _with_one_id_type(tables: list[DataFrame], columns: tuple[str, ...] = ("src", "dst")) -> list[DataFrame]:
-    """The ids of a text log may be all numbers on one date and not on the next."""
-    kinds = {dict(table.dtypes)[column] for table in tables for column in columns}
-    casts = {c: F.col(c).cast("string" if "string" in kinds else "long") for c in columns}
-    return tables if len(kinds) == 1 else [table.withColumns(casts) for table in tables]
