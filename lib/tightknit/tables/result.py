@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -14,7 +14,7 @@ from tightknit.storage import PathLike
 
 TABLES = ("subgraphs", "members", "edges")
 
-Table = DataFrame | pa.Table
+Table: TypeAlias = DataFrame | pa.Table
 
 SUBGRAPH_FIELDS = (
     ("subgraph", pa.int32()),
