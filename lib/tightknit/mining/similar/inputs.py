@@ -14,7 +14,7 @@ from tightknit.runlog import RunLog
 _PAIR_IDS = ("src1", "dst1", "src2", "dst2")
 _WAYS_OUT = {
     "label": "Name one with --columns, as in label,src,dst, or use the similarity correlation, or pass pairs.",
-    "snapshot": "Add one that says in which period each row falls, such as its week.",
+    "snapshot": "Add one that says in which period each row falls, or cut a timed log with tightknit ingest.",
 }
 _ESTIMATED_FROM = 1_000_000  # Fewer edges than this are counted exactly before they are refused.
 
@@ -23,6 +23,10 @@ def set_table(edges: DataFrame, similarity: str) -> DataFrame:
     """src, dst, and as arrays of text the column that `similarity` reads and any `label`. No job runs."""
     needed = [SET_COLUMNS[similarity]] if similarity in SET_COLUMNS else []
     edges = with_columns(edges, "edges", [], optional=["label", *needed])
+    if (
+        "snapshot" in needed and "snapshot" not in edges.columns
+    ):  # The folders that `ingest` writes are snapshots by the name of date.
+        edges = edges.withColumnRenamed("date", "snapshot")
     for name in needed:
         if name not in edges.columns:
             raise InputError(

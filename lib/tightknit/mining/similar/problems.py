@@ -14,6 +14,7 @@ from tightknit.runlog import RunLog
 from tightknit.solvers.graph import TOLERANCE, Floats, Indices
 from tightknit.solvers.similar.cuts import pair_count
 from tightknit.solvers.similar.measures import TooManyPairsError, correlation, from_pairs, from_sets, jaccard
+from tightknit.solvers.similar.optimum import Solver
 from tightknit.solvers.similar.problem import Problem
 
 SET_COLUMNS = {"jaccard": "label", "correlation": "snapshot"}
@@ -69,6 +70,9 @@ class Recipe:
         if not pairs:
             facts.warnings.append("No two edges are similar at all, so only density counts.")
         return problem, facts
+
+    def solver(self, problem: Problem) -> Solver:
+        return Solver(problem, self.max_pairs, whole_cut=self.method == "cut")
 
     def too_many_edges(self, edges: int, *, exact: bool = True) -> InputError:
         enough = edges if exact else _rounded(1.2 * edges)

@@ -16,7 +16,7 @@ from tightknit.runlog import RunLog
 from tightknit.solvers.similar.baselines import blden, blsim
 from tightknit.solvers.similar.frontier import ROUND_STEPS, Frontier, Listed, Query, explore
 from tightknit.solvers.similar.measures import TooManyPairsError
-from tightknit.solvers.similar.optimum import Answer, Solver
+from tightknit.solvers.similar.optimum import Answer
 from tightknit.solvers.similar.problem import Problem
 
 BASELINES = ("blden", "blsim")
@@ -81,7 +81,7 @@ def _round(
 
     def solve(problem: Problem, share: Sequence[Sequence[Query]]) -> tuple[list[Answer], float]:
         start = time.monotonic()
-        solver = Solver(problem, recipe.max_pairs, whole_cut=recipe.method == "cut")
+        solver = recipe.solver(problem)
         answers = [answer for batch in share for answer in explore(solver, known, batch, steps, start + left)]
         return answers, time.monotonic() - start
 

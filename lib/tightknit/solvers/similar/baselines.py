@@ -32,7 +32,7 @@ def blsim(problem: Problem, gamma: float, max_pairs: int) -> Mask:
     degree = incidence.sum(axis=0).astype(np.int64)
     pairs = pair_count(problem, edges) + (int(degree @ (degree - 1)) // 2 if gamma else 0)
     if pairs > max_pairs:
-        raise TooManyPairsError(pairs)
+        raise TooManyPairsError(pairs, exact=not gamma)
     first, second, weight = similar_pairs(problem, edges)
     ends = np.minimum(first, second), np.maximum(first, second)
     weights = csr_array((weight * float(problem.unit), ends), shape=(graph.m, graph.m))

@@ -9,32 +9,38 @@ import numpy as np
 from tightknit.solvers.flow import Network
 from tightknit.solvers.graph import Graph, Indices, Ints, Mask
 from tightknit.solvers.jit import kernel
-from tightknit.solvers.similar.problem import Goal, Problem
+from tightknit.solvers.similar.problem import Goal, Problem, Product
 
 
 def pair_cut(problem: Problem, goal: Goal, taken: Mask, free: Ints) -> Mask:
     """`taken` and those of `free` that maximise Q with it."""
-    graph, kind = problem.graph, problem.kind[free]
-    paid = problem.touched(taken)
-    ends = np.concatenate([graph.src[free], graph.dst[free]])
-    needing = np.flatnonzero(~paid[ends])
-    first, second, weight = similar_pairs(problem, free, spare=len(needing))
+    graph, doubled = problem.graph, goal.doubled()
+    if goal.b:
+        nodes, node_of, size = free, np.arange(len(free)), np.ones(len(free), np.int64)
+    else:  # Where vertices cost nothing, the edges of a class stand or fall together, so they share a node.
+        _, one_each, node_of, size = np.unique_all(problem.kind[free])
+        nodes = free[one_each]
+    kind = problem.kind[nodes]
+    ends = np.concatenate([graph.src[nodes], graph.dst[nodes]])
+    needing = np.flatnonzero(~problem.touched(taken)[ends])
+    first, second, weight = similar_pairs(problem, nodes, spare=len(needing))
     pairs = len(first) - len(needing)
-    first[pairs:], second[pairs:] = needing % len(free), len(free) + ends[needing]
+    times = 1 if goal.b else size[first] * size[second]
+    first[pairs:], second[pairs:] = needing % len(nodes), len(nodes) + ends[needing]
 
-    to_taken = 2 * (problem.alike @ problem.counts(taken))[kind]
-    total = 2 * weight.sum(dtype=np.float64) + to_taken.sum(dtype=np.float64)
-    backward, b, c = goal.doubled().capacities(weight, total, len(free))
-    supply = np.full(len(free) + graph.n, -b)
-    supply[: len(free)] = goal.doubled().capacities(to_taken, total, len(free))[0] - c
+    own = 2 * Product(problem)(problem.counts(taken))[kind] + (size - 1) * problem.diagonal[kind]
+    total = 2 * np.multiply(weight, times, dtype=np.float64).sum() + own @ size.astype(np.float64)
+    backward, b, c = doubled.capacities(weight, total, len(free), times)
+    supply = np.full(len(nodes) + graph.n, -b)
+    supply[: len(nodes)] = doubled.capacities(own, total, len(free), size)[0] - c * size
     np.add.at(supply, first, backward)
     np.add.at(supply, second, backward)
     network = Network(Graph(len(supply), first, second))
-    del first, second, weight
+    del first, second, weight, times
     forward = backward.copy()
     forward[pairs:] = b + 1  # An arc that costs more to cut than its vertex costs to take is as good as infinite.
     chosen = taken.copy()
-    chosen[free] = network.min_cut(forward, backward, supply)[: len(free)]
+    chosen[free] = network.min_cut(forward, backward, supply)[node_of]
     return chosen
 
 
@@ -44,7 +50,9 @@ def vertex_cut(problem: Problem, goal: Goal, pull: Ints, paid: Mask, free: Ints)
     gain -= c
     graph = problem.graph
     tail, head, capacity, supply, node = _vertex_network(graph.src, graph.dst, problem.kind, free, gain, paid, b)
-    kept = Network(Graph(len(supply), tail, head)).min_cut(capacity, capacity, supply)
+    forward, backward = capacity, capacity.copy()
+    _even_out(tail, head, forward, backward, supply)
+    kept = Network(Graph(len(supply), tail, head)).min_cut(forward, backward, supply)
     return _covered(graph.src, graph.dst, problem.kind, free, gain, node, kept)
 
 
@@ -133,6 +141,18 @@ def _vertex_network(
             tail[arcs], head[arcs], capacity[arcs] = u, v, g
             arcs += 1
     return tail[:arcs], head[:arcs], capacity[:arcs], supply, node
+
+
+@kernel
+def _even_out(tail: Indices, head: Indices, forward: Ints, backward: Ints, supply: Ints) -> None:
+    """Send flow towards the smaller supply, in place. A few such sweeps spare the cut most of its work."""
+    for _ in range(4):
+        for arc in range(len(tail)):
+            amount = max(min(supply[tail[arc]] // 2 - supply[head[arc]] // 2, forward[arc]), -backward[arc])
+            forward[arc] -= amount
+            backward[arc] += amount
+            supply[tail[arc]] -= amount
+            supply[head[arc]] += amount
 
 
 @kernel

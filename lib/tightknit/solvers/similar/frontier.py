@@ -19,7 +19,6 @@ from tightknit.solvers.similar.optimum import Answer, Solver
 from tightknit.solvers.similar.problem import Lambda, Point
 
 ROUND_STEPS = 60_000_000  # Less work than this is not worth another round.
-MAX_FAILURES = 8  # The search ends after so many values of λ that it could not solve.
 
 _GRACE_STEPS = 100_000_000  # What the first answers may take, however short the time limit.
 _FAR = 1_000
@@ -72,7 +71,7 @@ class Frontier:
         """What to solve next, the widest gap first."""
         if not self.points:
             return [Query(lam) for lam in dict.fromkeys([self.lam or Fraction(0), Fraction(0), math.inf])]
-        if len(self.failed) >= MAX_FAILURES:
+        if len(self.failed) > 2 + len(self.solved) // 4:  # A failure is slow, and more would follow.
             return []
         inner = (i for i in self._open() if 0 < i < len(self.points) and self.ties[i] not in self.failed)
         found = [Query(self.ties[i], (self.points[i - 1], self.points[i])) for i in sorted(inner, key=self._gap)[::-1]]
@@ -161,19 +160,19 @@ def explore(
     An answer that `deadline` cuts short is dropped, unless it is among the first of all.
     """
     answers: list[Answer] = []
-    stop, asked = solver.steps + steps, len(queries)
-    others = {query.lam for query in known.queries()}
+    before, stop, asked = known, solver.steps + steps, len(queries)
     while queries:
         first, done = not known.points, len(answers)
         for query in queries:
-            if len(answers) >= asked and solver.steps >= stop:
-                return answers
             answer = solver.solve(query.lam, query.starts, deadline, _GRACE_STEPS if first else 0)
             if not (answer.proven or first) and time.monotonic() >= deadline:
                 return answers
             answers.append(answer)
+            if len(answers) >= asked and solver.steps >= stop:
+                return answers
         known = known.extended(answers[done:])
-        queries = [query for query in known.queries() if query.lam not in others]
+        elsewhere = {query.lam for query in before.queries()}
+        queries = [query for query in known.queries() if query.lam not in elsewhere]
     return answers
 
 

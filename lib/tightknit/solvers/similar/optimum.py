@@ -14,14 +14,16 @@ import numpy as np
 
 from tightknit.solvers.graph import Ints, Mask
 from tightknit.solvers.similar.cuts import pair_count, pair_cut, vertex_cut
-from tightknit.solvers.similar.problem import EdgeSet, Goal, Lambda, Point, Problem, exact_dot
+from tightknit.solvers.similar.problem import EdgeSet, Goal, Lambda, Point, Problem, Product, exact_dot
 
-MAX_BOXES = 2_000  # For one λ, where the paper's cut is too large to take over.
-
+# Where the paper's cut is too large to take over, a λ is given up once it has passed both limits.
 # A step is about the work that a vertex cut does for one edge.
+MAX_BOXES = 500
+MAX_STEPS = 500_000_000
+
 _STEPS_PER_PAIR = 3
 _STEPS_PER_CUT = 3_000
-_ENTRIES_PER_STEP = 30
+_ENTRIES_PER_STEP = 100
 _WORTHWHILE = 0.9  # Narrowing goes on while a pass leaves less than this share of the free edges.
 
 
@@ -60,16 +62,17 @@ class Solver:
         self.steps = 0
         self._max_pairs = max_pairs
         self._whole_cut = whole_cut
+        self._times_lo, self._times_hi, self._times_set = (Product(problem) for _ in range(3))
         self._cut_steps = _STEPS_PER_CUT + (problem.alike.nnz + problem.graph.m) // _ENTRIES_PER_STEP
 
     def solve(self, lam: Lambda, starts: Sequence[Point] = (), deadline: float = math.inf, grace: int = 0) -> Answer:
         """Search from `starts`. It gives up at `deadline`, on the monotonic clock, but not within `grace` steps."""
         problem = self.problem
         everything = np.ones(problem.graph.m, np.bool_)
-        seeds = [problem.edge_set(start) for start in starts] or [problem.measure(everything)]
+        seeds = [problem.edge_set(start) for start in starts] or [self._measure(everything)]
         self._lam, self._best = lam, seeds[0]
         self._within = np.flatnonzero(everything)
-        self._boxes, self._deadline, self._grace = 0, deadline, self.steps + grace
+        self._boxes, self._began, self._deadline, self._grace = 0, self.steps, deadline, grace
         try:
             for seed in seeds:
                 self._climb(seed)
@@ -84,10 +87,10 @@ class Solver:
         problem, unpaid = self.problem, np.zeros(self.problem.graph.n, np.bool_)
         while True:
             goal = Goal.to_beat(start, self._lam, problem.unit)
-            pull = np.maximum(2 * (problem.alike @ problem.counts(start.mask)) - problem.diagonal, 0)
+            pull = np.maximum(2 * self._times_set(problem.counts(start.mask)) - problem.diagonal, 0)
             mask = np.zeros(problem.graph.m, np.bool_)
             mask[self._within] = self._vertex_cut(goal.doubled(), pull, unpaid, self._within)
-            found = problem.measure(mask)
+            found = self._measure(mask)
             if goal.value(found) <= 0:
                 return
             self._offer(Goal.to_beat(self._best, self._lam, problem.unit), found)
@@ -115,27 +118,26 @@ class Solver:
         The paper's cut takes over a box once the search has cost as much as that cut will, so a problem that is hard
         for the class method costs only a few times what the cut alone would.
         """
-        began, boxes = self.steps, [root]
-        root_pairs = pair_count(self.problem, root.free)
+        began, boxes, root_pairs = self.steps, [root], self._cut_size(goal, root)
+        # Branching on a class is no use if it has hardly more than one edge.
+        ungrouped = len(root.free) < 2 * np.count_nonzero(self.problem.counts(root.free))
         while boxes and goal.value(self._best) <= 0:
             box = boxes.pop()
             if box is not root and not self._narrow(goal, box):
                 continue
             if not len(box.free):
-                self._offer(goal, self.problem.measure(box.taken))
+                self._offer(goal, self._measure(box.taken))
             elif self._may_hold_better(goal, box) and goal.value(self._best) <= 0:
-                affordable = min((self.steps - began) // _STEPS_PER_PAIR, self._max_pairs)
-                if root_pairs <= min(max(affordable, self._pairs_unless_grouped(root)), self._max_pairs):
+                earned = (self.steps - began) // _STEPS_PER_PAIR
+                if root_pairs <= self._max_pairs and (ungrouped or root_pairs <= earned):
                     self._cut_root(goal, root)
                     return
-                if pair_count(self.problem, box.free) <= affordable // 8:
+                small = min(earned // 8, self._max_pairs)
+                likely = root_pairs * (len(box.free) / len(root.free)) ** 2  # Much cheaper than a count.
+                if likely <= small and self._cut_size(goal, box) <= small:
                     self._cut(goal, box)
                 else:
                     boxes += self._halves(box)
-
-    def _pairs_unless_grouped(self, box: _Box) -> float:
-        """Infinity where classes hold so few edges each that branching on them is hopeless, and otherwise 0."""
-        return math.inf if len(box.free) < 4 * np.count_nonzero(self.problem.counts(box.free)) else 0
 
     def _narrow(self, goal: Goal, box: _Box) -> bool:
         """Settle the edges that the largest best set must lack or hold if it is in `box`. False if it cannot be."""
@@ -143,13 +145,13 @@ class Solver:
         paid, taken = problem.touched(box.taken), problem.counts(box.taken)
         while True:
             before = len(box.free)
-            at_most = np.maximum(problem.alike @ box.hi - problem.diagonal, 0)
+            at_most = np.maximum(self._times_hi(box.hi) - problem.diagonal, 0)
             box.free = box.free[self._vertex_cut(goal, at_most, paid, box.free)]
             box.hi = np.minimum(box.hi, taken + problem.counts(box.free))
             if (box.lo > box.hi).any():
                 return False
             if goal.c <= 0 or box.lo.any():
-                sure = self._vertex_cut(goal, problem.alike @ box.lo, paid, box.free)
+                sure = self._vertex_cut(goal, self._times_lo(box.lo), paid, box.free)
                 new, box.free = box.free[sure], box.free[~sure]
                 box.taken[new] = True
                 paid |= problem.touched(new)
@@ -164,11 +166,11 @@ class Solver:
     def _may_hold_better(self, goal: Goal, box: _Box) -> bool:
         """Bound Q on `box` by (n − lo)·J(hi − n) ≥ 0, and try the set that attains the bound."""
         problem = self.problem
-        to_hi = problem.alike @ box.hi
-        pull = np.maximum(problem.alike @ box.lo + to_hi - problem.diagonal, 0)
+        to_hi = self._times_hi(box.hi)
+        pull = np.maximum(self._times_lo(box.lo) + to_hi - problem.diagonal, 0)
         mask = box.taken.copy()
         mask[box.free] = self._vertex_cut(goal.doubled(), pull, problem.touched(box.taken), box.free)
-        found = problem.measure(mask)
+        found = self._measure(mask)
         self._offer(goal, found)
         twice_weight = exact_dot(pull, problem.counts(mask)) - exact_dot(to_hi, box.lo)
         return goal.doubled().rank(found._replace(weight=twice_weight)) > (0, self._best.edges)
@@ -176,10 +178,10 @@ class Solver:
     def _halves(self, box: _Box) -> list[_Box]:
         """Split on the class that adds most to the slack of the bound."""
         self._boxes += 2
-        if self._boxes > MAX_BOXES:
+        if self._boxes > MAX_BOXES and self.steps - self._began > MAX_STEPS:
             raise _UnfinishedError
         width = box.hi - box.lo
-        k = np.argmax(width * (self.problem.alike @ width + 1.0))
+        k = np.argmax(width * (self._times_hi(box.hi) - self._times_lo(box.lo) + 1.0))
         below, above = box.hi.copy(), box.lo.copy()
         below[k] = (box.lo[k] + box.hi[k]) // 2
         above[k] = below[k] + 1
@@ -190,20 +192,27 @@ class Solver:
         self._within = np.flatnonzero(self._cut(goal, root))
 
     def _cut(self, goal: Goal, box: _Box) -> Mask:
-        self._spend(_STEPS_PER_PAIR * pair_count(self.problem, box.free))
+        self._spend(_STEPS_PER_PAIR * self._cut_size(goal, box))
         mask = pair_cut(self.problem, goal, box.taken, box.free)
-        self._offer(goal, self.problem.measure(mask))
+        self._offer(goal, self._measure(mask))
         return mask
 
     def _vertex_cut(self, goal: Goal, pull: Ints, paid: Mask, free: Ints) -> Mask:
         self._spend(len(free))
         return vertex_cut(self.problem, goal, pull, paid, free)
 
+    def _cut_size(self, goal: Goal, box: _Box) -> int:
+        nodes = box.free if goal.b else box.free[np.unique(self.problem.kind[box.free], return_index=True)[1]]
+        return pair_count(self.problem, nodes)
+
+    def _measure(self, mask: Mask) -> EdgeSet:
+        return self.problem.measure(mask, self._times_set)
+
     def _offer(self, goal: Goal, found: EdgeSet) -> None:
         if goal.rank(found) > goal.rank(self._best):
             self._best = found
 
     def _spend(self, steps: int) -> None:
-        if self.steps >= self._grace and time.monotonic() >= self._deadline:
+        if self.steps - self._began >= self._grace and time.monotonic() >= self._deadline:
             raise _UnfinishedError
         self.steps += self._cut_steps + steps

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tightknit.solvers.graph import Floats, Graph, Indices, Ints, Mask
+from tightknit.solvers.jit import kernel
 
 Lambda = Fraction | float  # The only float is infinity, which asks for density alone.
 
@@ -77,10 +78,10 @@ class Problem:
         ends[self.graph.src[edges]] = ends[self.graph.dst[edges]] = True
         return ends
 
-    def measure(self, mask: Mask) -> EdgeSet:
+    def measure(self, mask: Mask, product: Product | None = None) -> EdgeSet:
         edges = np.flatnonzero(mask)
         n = self.counts(edges)
-        weight = exact_dot(self.alike @ n - self.diagonal, n) // 2
+        weight = exact_dot((product or Product(self))(n) - self.diagonal, n) // 2
         return EdgeSet(mask, weight, int(np.count_nonzero(self.touched(edges))), len(edges))
 
     def point(self, found: EdgeSet) -> Point:
@@ -89,6 +90,18 @@ class Problem:
 
     def edge_set(self, point: Point) -> EdgeSet:
         return EdgeSet(point.mask(self.graph.m), point.weight, point.vertices, point.edges)
+
+
+class Product:
+    """`alike` times a count per class. A search changes few counts at a time, so this redoes only their rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._alike = problem.alike
+        self._counts, self._product = np.zeros((2, problem.alike.shape[0]), np.int64)
+
+    def __call__(self, counts: Ints) -> Ints:
+        _update(self._alike.indptr, self._alike.indices, self._alike.data, counts, self._counts, self._product)
+        return self._product.copy()
 
 
 class Goal(NamedTuple):
@@ -117,8 +130,8 @@ class Goal(NamedTuple):
         """The coefficients of 2Q, for a W that counts each pair twice."""
         return Goal(self.a, 2 * self.b, 2 * self.c)
 
-    def capacities(self, weights: Ints, total: float, edges: int) -> tuple[Ints, int, int]:
-        """a × `weights`, b and c, for a cut over `edges` edges in which the weights add up to `total` at most.
+    def capacities(self, weights: Ints, total: float, edges: int, times: Ints | int = 1) -> tuple[Ints, int, int]:
+        """a × `weights` × `times`, b and c, for a cut over `edges` edges in which the weights add up to `total`.
 
         They are exact if the cut fits 61 bits. Otherwise the lowest bits go, always in favour of the larger set, so
         that overflow is impossible and a tie still goes the same way.
@@ -126,8 +139,8 @@ class Goal(NamedTuple):
         largest = self.a * (int(total) + 1) + abs(self.c) * (edges + 1) + self.b
         spare = largest.bit_length() - 61
         if spare <= 0:
-            return self.a * weights, self.b, self.c
-        scaled = weights * (self.a / 2**spare * (1 + 2**-50))
+            return self.a * weights * times, self.b, self.c
+        scaled = weights * (self.a / 2**spare * (1 + 2**-50)) * times
         return np.ceil(scaled, out=scaled).astype(np.int64), self.b >> spare, self.c >> spare
 
 
@@ -150,3 +163,13 @@ def whole_numbers(similarities: Floats, edges: int) -> tuple[Ints, Fraction]:
 def exact_dot(weights: Ints, counts: Ints) -> int:
     """A dot product that may pass 63 bits, for `counts` that add up to less than 2³¹."""
     return (int((weights >> 31) @ counts) << 31) + int((weights & (2**31 - 1)) @ counts)
+
+
+@kernel
+def _update(rows: Indices, columns: Indices, values: Ints, counts: Ints, old_counts: Ints, product: Ints) -> None:
+    for k in range(len(counts)):
+        change = counts[k] - old_counts[k]
+        if change:
+            old_counts[k] = counts[k]
+            for at in range(rows[k], rows[k + 1]):
+                product[columns[at]] += change * values[at]
