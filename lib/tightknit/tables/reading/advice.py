@@ -23,7 +23,7 @@ _NOT_WEIGHTS = ("id", "index", "indexlevel0", "year", "month", "day", "date", "t
 
 def warn_of_ids(reading: Reading, request: Request) -> None:
     sampled = dict.fromkeys(cell for role in IDS for cell in reading.sample.get(role, ()) if cell)
-    ids = [cell for cell in sampled if not fits(cell, r"-?\d+")]
+    ids = [cell for cell in sampled if not (cell.isascii() and cell.removeprefix("-").isdigit())]
     if ids and all(fits(cell, NUMBER) for cell in ids):
         request.warn(
             f"has ids such as {quoted(ids[0])}, which look like formatted numbers. Ids stay as typed, so 7.0 is not 7."

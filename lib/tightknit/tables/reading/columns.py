@@ -149,6 +149,8 @@ def column_names(request: Request, header: Sequence[str] | int, keys: Sequence[s
     given = [*(header or [""] * width), *keys]
     if header and _picks_from(header, request):
         roles = ("src", "dst", *(kind.role_of(name) or "weight" for name in naming.order[2:]))
+        if len(set(roles)) < len(roles):
+            raise InputError("--columns must say what each column is, as in src=payer,dst=payee,time=day.")
         naming = Naming(chosen=dict(zip(roles, naming.order, strict=True)))
     places = _listed(request, naming.order, given) if naming.order else _chosen(request, naming, given)
     if not header and not set(places) >= set(kind.required):
@@ -187,7 +189,7 @@ def _picks_from(header: Sequence[str], request: Request) -> bool:
     """Whether the list gives the header's own names for src, dst and the rest, as in payer,payee,amount."""
     order = request.naming.order
     return (
-        len(order) >= 2
+        len(set(order)) == len(order) >= 2
         and not {request.kind.role_of(name) for name in order} >= {"src", "dst"}
         and {name.casefold() for name in order} <= {cell.casefold() for cell in header}
     )

@@ -19,9 +19,15 @@ Convert = Callable[[Column], Column]
 UNKNOWN = -1  # The form of a cell that has none.
 
 
+def repeated(pattern: str) -> str:
+    """As many of `pattern` as there are, none of which is given back."""
+    return f"(?>(?:{pattern})*+)"
+
+
 @lru_cache(maxsize=256)
 def compiled(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.ASCII | re.DOTALL)
+    # Java needs the possessive mark in `repeated`, or it runs out of stack. Python before 3.11.5 mishandles it.
+    return re.compile(pattern.replace(")*+)", ")*)"), re.ASCII | re.DOTALL)
 
 
 def fits(text: str, pattern: str) -> bool:
@@ -167,9 +173,10 @@ _PADDED_POINT = Form(r" *[+\-\u2212]?[1-9]\d{0,2}\.\d{3} *", {"point": _POINT, "
 
 
 def _ornate(point: str, grouping: str) -> str:
-    whole = rf"\d{{1,99}}|[1-9]\d{{0,2}}(?:[{grouping}{_SPACES}]\d{{3}}){{1,30}}"
-    digits = rf"(?:{whole})(?:{point}\d*)?|{point}\d+" if point else whole
-    return rf"[+\-\u2212]?(?:{digits}){_EXPONENT}"
+    fraction = rf"(?:{point}\d*)?" if point else ""
+    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping}{_SPACES}]\d{{3}}){{1,30}}{fraction}"
+    digits = rf"\d{{1,99}}{fraction}" + (rf"|{point}\d+" if point else "")
+    return rf"[+\-\u2212]?(?:{grouped}|(?:{digits}){_EXPONENT})"
 
 
 _NUMBERS = (

@@ -129,6 +129,8 @@ def list_files(spark: SparkSession, path: str) -> Listing | None:
     if place.exists():
         if _is_hidden(place.name):
             raise InputError(f"Spark skips {name}, since its name starts with {place.name[0]!r}. Rename it.")
+        if place.local and not place.local.is_file():
+            raise InputError(f"{name} is a pipe or a device, and Spark reads only files. Save its content first.")
         size = place.fs.getFileStatus(place.java).getLen()
         return Listing([Part(place.parent, place.name, size, name)] if size else [])
     if not is_pattern(path):

@@ -82,14 +82,20 @@ def _delimited(lines: Sequence[str], content: list[str], keys: Sequence[str], re
     width = _usual_width(rows, len(request.kind.required))
     _check_width(width, request)
 
-    found = None if konect else find_header(rows, width, request)
+    comments = list(takewhile(content[0].__ne__, lines))
+    commented = trimmed(syntax.split(comments[-1].lstrip("#% \t"))) if comments else ()
+    in_comment = (
+        request.options.header is not False
+        and len(commented) == width
+        and names_roles(commented, request)
+        and not names_roles(rows[0], request)
+    )
+    found = None if konect or in_comment else find_header(rows, width, request)
     place, header = (found[0], found[1].row) if found else (0, ())
     above = list(takewhile(content[place].__ne__, lines))
     header_line, body = (content[place], rows[place + 1 :]) if found else (None, rows)
-    if not found and above and request.options.header is not False:
-        commented = trimmed(syntax.split(above[-1].lstrip("#% \t")))
-        if len(commented) == width and names_roles(commented, request):
-            header, header_line = commented, above[-1]
+    if in_comment:
+        header, header_line = commented, comments[-1]
     if not (header or konect):  # The survey asks about #ai,#ml, which may be a row.
         numbered = all(fits(row[0], INTEGER) for row in rows[:_TRIAL_ROWS])
         above = [line for line in above if _is_remark(line, syntax, among_numbers=numbered)]
@@ -140,15 +146,15 @@ def _separator(lines: Sequence[str], request: Request) -> str:
         quantities = len(quantity_columns(even[:20], width))
         if fewest == 1 and not named and (2 * len(even) <= len(rows) or (separator == " " and quantities < width)):
             return ()  # One column of names such as Jon Snow.
-        # A cell that holds another separator, or several numbers, is a sign of the wrong one.
+        # A cell that holds another separator, a run of spaces or several numbers is a sign of the wrong one.
         lumps = sum(
-            any(re.search(r"[\t,;|]|\A[\d.]+( +[\d.]+)+\Z", cell) and not is_quantity(cell) for cell in row)
+            any(re.search(r"[\t,;|]|  |\A[\d.]+( [\d.]+)+\Z", cell) and not is_quantity(cell) for cell in row)
             for row in even[:20]
         )
         clean = 2 * lumps <= len(even[:20]) or '"' in lines[-1]
         gapless = all(any(row[place] for row in even) for place in range(width))
         if separator == " " and not named and all("\t" in line for line in lines) and quantities < width:
-            clean = clean and all(" " not in line for line in lines)  # Names with spaces, between tabs.
+            clean = clean and all("  " in line or " " not in line for line in lines)  # Names with spaces, between tabs.
         return named, round(len(even) / len(rows) * 3), clean, gapless, quantities, width if clean else 0
 
     present = [mark for mark in SEPARATORS.values() if any(mark in line for line in lines) or mark == " "]

@@ -71,8 +71,7 @@ class Sample:
         return re.sub(r"[\x80-\xff]+", lambda run: _utf8(run[0]) or run[0].translate(letters), line), False
 
 
-def sample_of(part: Part, request: Request) -> Sample:
-    limit = SAMPLE_BYTES
+def sample_of(part: Part, request: Request, limit: int = SAMPLE_BYTES) -> Sample:
     data = part.head(limit + 1)
     if len(data) > limit and max(data.count(b"\n"), data.count(b"\r")) < 20:
         limit = 4 * MAX_LINE + SAMPLE_BYTES
@@ -94,7 +93,9 @@ def sample_of(part: Part, request: Request) -> Sample:
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
         runs = re.findall(r"[\x80-\xff]+(?=[\x00-\x7f])" if not whole else r"[\x80-\xff]+", text)
         foreign = [run for run in runs if _utf8(run) is None]
-        encoding = Encoding(page if len(foreign) > 0.9 * len(runs) else "UTF-8", page)
+        # A stray byte or two say little about the rest of a large file.
+        paged = len(foreign) > 0.9 * len(runs) and (whole or len(foreign) >= 5)
+        encoding = Encoding(page if paged else "UTF-8", page)
 
     controls = re.findall(r"[\x00-\x06\x0e-\x19]", text.replace(request.options.separator or "\n", ""))
     if len(controls) > max(2, 0.02 * len(text)) or 4 * len(controls) > len(text):

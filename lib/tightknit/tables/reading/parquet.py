@@ -103,7 +103,8 @@ def _footer(part: Part) -> _Footer:
         groups = (metadata.row_group(number) for number in range(min(metadata.num_row_groups, 100)))
         chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
         with_nulls = {chunk.path_in_schema for chunk in chunks if chunk.is_stats_set and chunk.statistics.null_count}
-    columns, nanoseconds = [], []
+    columns: list[tuple[str, T.DataType]] = []
+    nanoseconds = []
     for field in fields:
         if field.name in legacy:
             columns.append((field.name, T.TimestampType()))

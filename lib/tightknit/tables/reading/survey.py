@@ -99,7 +99,7 @@ class Survey:
         near = (line.contains(src) & line.contains(dst) for src, dst in probes)
         judged = self._judged(lines.where(reduce(Column.__or__, near, ~ordinary)), probes)
         counted = judged.groupBy(*Verdict._fields).count().collect()
-        return Counter({Verdict(*row[:4], forms=tuple(row.forms)): row["count"] for row in counted})
+        return Counter({Verdict._make([*row[:4], tuple(row.forms)]): row["count"] for row in sorted(counted)})
 
     def example(self, lines: DataFrame, ordinary: Column, verdict: Verdict, *, name_file: bool) -> str:
         """The first line with this verdict."""

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructField, StructType
 
-from tightknit.tables.reading.fields import Form, compiled, fits, matches
+from tightknit.tables.reading.fields import Form, compiled, fits, matches, repeated
 
 NEVER = "(?!)"
-_DOUBLED = r'"(?:[^"]++|"")*+"'
-_ESCAPED = r'"(?:[^"\\]++|\\.)*+"'  # As Spark and JSON write a quote within quotes.
+_OPENED = '"' + repeated('[^"]++|""')
+_DOUBLED = f'{_OPENED}"'
+_ESCAPED = '"' + repeated(r'[^"\\]++|\\.') + '"'  # As Spark and JSON write a quote within quotes.
 _JSON_DEPTH = 12
 
 
@@ -39,7 +42,7 @@ class Delimited:
 
     @cached_property
     def blank(self) -> str:
-        return rf'(?:[{self._padding}{self._marks}]|"")*+'
+        return repeated(f'[{self._padding}{self._marks}]|""')
 
     @cached_property
     def shape(self) -> str:
@@ -49,19 +52,19 @@ class Delimited:
     @cached_property
     def unclosed(self) -> str:
         """A line that ends within quotes."""
-        return rf'{self._lead}(?:{self._cell}{self._between})*+{self._pad}"(?:[^"]++|"")*+'
+        return self._lead + repeated(self._cell + self._between) + self._pad + _OPENED
 
     @cached_property
     def tidy(self) -> str:
         cell = self._maybe_quoted(self._simple("+" if self.separator == " " else "*", ""))
-        return rf"{cell}(?:{_escaped(self._gap)}{cell})*+"
+        return cell + repeated(_escaped(self._gap) + cell)
 
     @cached_property
     def record(self) -> str:
         """A row within a whole file, where quotes may hold line breaks."""
         pad = "" if self.separator == " " else " *+"
         cell = rf"(?:{pad}(?:{_DOUBLED}|{_ESCAPED}){pad}(?![^{self._marks}\r\n])|[^{self._marks}\r\n]*+)"
-        return rf"(?=[^\r\n]){cell}(?:[{self._marks}]{cell})*+"
+        return rf"(?=[^\r\n]){cell}" + repeated(f"[{self._marks}]{cell}")
 
     def ordinary(self, forms: Sequence[Sequence[Form] | None]) -> str:
         """A tidy line of valid UTF-8 whose cells have these forms. None stands for any cell."""
@@ -72,19 +75,24 @@ class Delimited:
             else:
                 text = self._simple("+", r"\x00\r\n\ufffd")
                 cell = "|".join(dict.fromkeys(text if form.marks is None else form.pattern for form in choices))
+                if any(" " in (form.marks or "") for form in choices):
+                    cell = f"(?! )(?:{cell})(?<! )"
                 counted |= any(set(form.marks or "") & {self.separator} for form in choices)
             cells.append(self._maybe_quoted(cell or ("" if choices else NEVER)))
         line = _escaped(self._gap).join(cells)
+        if not counted:
+            return line
         # A form such as 1,5 must not pass by swallowing a separator.
-        return (
-            rf"(?=(?:[^{self._marks}]*+[{self._marks}]){{{self.width - 1}}}[^{self._marks}]*+(?!.)){line}"
-            if counted
-            else line
-        )
+        other = f"[^{self._marks}]*+"
+        return rf"(?=(?:{other}[{self._marks}]){{{self.width - 1}}}{other}(?!.)){line}"
 
     def split(self, line: str) -> list[str]:
-        """The cells of any line, however many."""
-        cells = compiled(self._extraction).findall(line + self.separator)
+        """The cells of any line, however many. If a quote is not closed, the rest of the line is the last."""
+        cells, end, ended = [], 0, line + self.separator
+        while found := compiled(self._extraction).match(ended, end):
+            cells.append(found[1])
+            end = found.end()
+        cells += [line[end:]] * (end < len(line) or not cells)
         return [_unquoted(cell) if cell[:1] == '"' else cell.rstrip(self._padding_text) for cell in cells]
 
     def cells(self, line: str) -> list[str] | None:
@@ -94,7 +102,7 @@ class Delimited:
         """The cells of a line that has the `shape`."""
         if tidy:
             return F.split(F.replace(line, F.lit('"')) if self.quoting else line, f"\\{self._gap}")
-        return F.regexp_extract_all(F.concat(line, F.lit(self.separator)), F.lit(f"(?s){self._extraction}"), 1)
+        return F.regexp_extract_all(F.concat(line, F.lit(self.separator)), F.lit(rf"(?s)\G{self._extraction}"), 1)
 
     def cell_column(self, cells: Column, index: int, *, tidy: bool = False) -> Column:
         cell = F.get(cells, index)
@@ -146,7 +154,7 @@ class Delimited:
         nickname = rf'"[^"{self._marks}]*+"{other}++'  # As in "Weird Al" Yankovic.
         bare = rf'(?!"){other}*+'
         if self.separator == " ":  # The space between a date and its clock does not separate.
-            bare = rf'(?!")(?:\d{{4}}-\d\d-\d\d (?=\d\d:\d\d))?+{other}++'
+            bare = rf'(?!")(?:\d{{4}}-\d\d-\d\d (?=\d\d:\d\d))?{other}++'
         return "|".join([*quoted, nickname, bare])
 
     @property
@@ -161,7 +169,7 @@ class Delimited:
         return rf'(?![{self._padding}])[^"{self._marks}{excluded}]{repeat}+(?<![{self._padding}])'
 
     def _maybe_quoted(self, cell: str) -> str:
-        return f'(?:{cell}|"(?:{cell})")' if self.quoting else f"(?:{cell})"
+        return f'(?:"(?:{cell})"|{cell})' if self.quoting else f"(?:{cell})"
 
 
 @dataclass(frozen=True)
@@ -185,7 +193,7 @@ class JsonLines:
         # Spark reads the first object of a line and drops the rest without a word.
         pattern = NEVER
         for _ in range(_JSON_DEPTH):
-            pattern = rf'\{{(?:[^{{}}"]++|{_ESCAPED}|{pattern})*+\}}'
+            pattern = r"\{" + repeated(f'[^{{}}"]++|{_ESCAPED}|{pattern}') + r"\}"
         return rf"[ \t]*+{pattern}[ \t]*+"
 
     def ordinary(self, forms: Sequence[Sequence[Form] | None]) -> str:
@@ -213,12 +221,20 @@ Syntax = Delimited | JsonLines
 
 
 def json_object(line: str) -> dict[str, object] | None:
-    """The object on a line, with its numbers as they were typed."""
+    """The object on a line, with its numbers as the text that Spark gives for them."""
     try:
-        found = json.loads(line, parse_int=str, parse_float=str, parse_constant=str)
+        found = json.loads(line, parse_int=lambda text: str(int(text)), parse_float=_as_java_writes, parse_constant=str)
     except (ValueError, RecursionError):
         return None
     return found if isinstance(found, dict) else None
+
+
+def _as_java_writes(text: str) -> str:
+    number = float(text)
+    if number == 0 or 1e-3 <= abs(number) < 1e7 or math.isinf(number):
+        return repr(number)
+    digits, exponent = f"{Decimal(repr(number)).normalize():E}".split("E")
+    return f"{digits}{'.0' * ('.' not in digits)}E{int(exponent)}"
 
 
 def _json_text(value: object) -> str:

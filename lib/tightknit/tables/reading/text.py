@@ -19,6 +19,7 @@ from tightknit.tables.reading.survey import Status, Survey, Verdict
 from tightknit.tables.reading.typed import field_for, key_value
 
 MAX_MULTILINE_BYTES = 200_000_000  # A file with line breaks within quotes is read by one task, all at once.
+_GLANCE_BYTES = 8 << 10
 _PROBES = 3
 _BAD_SHAPES = (Status.MISSHAPEN, Status.UNCLOSED)
 
@@ -32,7 +33,7 @@ def read_text(spark: SparkSession, listing: Listing, request: Request) -> list[R
             if whole.layout.header_line is None or whole.count(Status.HEADER) >= len(listing.parts):
                 return [whole.read()]
         # The files differ, so each one has to be looked at.
-        groups = _groups(spark, listing, [sample_of(part, request) for part in listing.parts], request)
+        groups = _groups(spark, listing, [sample_of(part, request, _GLANCE_BYTES) for part in listing.parts], request)
     return [group.with_line_breaks().read() for group in groups]
 
 

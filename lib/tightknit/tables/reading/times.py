@@ -177,7 +177,8 @@ def time_field(request: Request, unit: str | None) -> Field:
         most = {"seconds": 11, "milliseconds": 14, "excel": 6}.get(unit or "", 18)
         sign = "" if unit == "excel" else "-?"
         integer = rf"{sign}\d{{1,{most}}}" + (r"|[1-8]\d{18}" if unit is None else "")
-        fraction = rf"{sign}\d{{1,{most}}}[.,]\d*" + (r"|\d(?:\.\d+)?[eE]\+?(?:0?\d|1[0-7])" if unit is None else "")
+        powers = "|".join(map(str, range(most)))
+        fraction = rf"{sign}(?:\d{{1,{most}}}[.,]\d*|\d(?:\.\d+)?[eE](?:-\d+|\+?0?(?:{powers})))"
 
         def fractional(cell: Column) -> Column:
             return from_number(F.translate(cell, ",", ".").try_cast("double"), unit, zone, whole=False)

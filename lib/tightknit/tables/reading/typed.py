@@ -154,7 +154,7 @@ def _converted(
         return column.cast("string"), spoilt
     elif isinstance(kind, T.NumericType):
         # Beyond these a float has lost digits, so that two ids may have become one.
-        exact = {T.FloatType(): 2**24, T.DoubleType(): 2**53}.get(kind, 2**63 - 1)
+        exact = {"float": 2**24, "double": 2**53}.get(kind.typeName(), 2**63 - 1)
         integer = column.try_cast("long")
         spoilt |= not all(abs(value) < exact and value == int(value) for value in present)
         return F.when((integer == column) & (F.abs(column) < exact), integer), spoilt
