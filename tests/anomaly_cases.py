@@ -21,8 +21,7 @@ class Case(NamedTuple):
     conceptual: np.ndarray | None = None
 
 
-def solve(case, blocks=1, shards=1, **settings):
-    """The outcome, and a mask in the shape of the values for each region."""
+def laid_out(case, blocks, shards):
     values = np.atleast_2d(case.values)
     n, dual = values.shape[1], case.conceptual is not None
     edges = np.concatenate([case.edges, case.conceptual]) if dual else case.edges
@@ -35,8 +34,13 @@ def solve(case, blocks=1, shards=1, **settings):
         held = (owner[edges] == number).any(axis=1)
         layers = (np.flatnonzero(held) >= len(case.edges)).astype(int) if dual else len(values)
         laid.append(make_shard(number, Graph(n, *edges[held].T), layers, readings, part, owner, dual=dual))
-    team = LocalTeam(laid)
-    outcome = find_regions(team, Settings(split_layers=dual or len(values) > 1, **settings))
+    return LocalTeam(laid)
+
+
+def solve(case, blocks=1, shards=1, **settings):
+    """The outcome, and a mask in the shape of the values for each region."""
+    team, values = laid_out(case, blocks, shards), np.atleast_2d(case.values)
+    outcome = find_regions(team, Settings(split_layers=case.conceptual is not None or len(values) > 1, **settings))
     regions = []
     for finding in outcome.findings:
         members = np.zeros(values.shape, bool)

@@ -118,16 +118,17 @@ def _planted_values(bench: Bench, edges: Path, rows: int) -> Path:
     """N(5, 1) on the first tenth of the vertices that a random walk reaches, and N(0, 1) on the rest."""
     path = bench.folder / f"anomaly-values-{rows}.parquet"
     if not path.exists():
-        src, dst = (column.to_numpy() for column in pq.read_table(edges, columns=["src", "dst"]).columns)
+        table = pq.read_table(edges)
+        ids, ends = np.unique(np.append(table["src"], table["dst"]), return_inverse=True)
+        src, dst = np.split(ends, 2)
         graph = sparse.csr_array((np.ones(2 * len(src), bool), (np.append(src, dst), np.append(dst, src))))
         rng, n = np.random.default_rng(0), graph.shape[0]
-        at, seen = int(src[0]), set()
+        at, seen = int(np.diff(graph.indptr).argmax()), set()
         while len(seen) < n // 10:
             seen.add(at)
             at = int(graph.indices[rng.integers(graph.indptr[at], graph.indptr[at + 1])])
         truth = np.isin(np.arange(n), list(seen))
-        table = pa.table({"id": np.arange(n), "value": rng.normal(5 * truth), "truth": truth})
-        pq.write_table(table.filter(np.diff(graph.indptr) > 0), path)
+        pq.write_table(pa.table({"id": ids, "value": rng.normal(5 * truth), "truth": truth}), path)
     return path
 
 

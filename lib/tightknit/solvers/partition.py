@@ -23,6 +23,9 @@ def metis(graph: Graph, parts: int, load: NDArray[np.int64] | None = None) -> In
         return np.arange(graph.n, dtype=np.int32)
     if parts == 1:
         return np.zeros(graph.n, np.int32)
+    if load is not None:
+        # A vertex that outweighs a whole part would leave METIS with nothing to put in another.
+        load = np.minimum(load, max(np.sort(load)[:-parts].sum() // parts, 1))
     start, neighbour, edge = graph.adjacency
     found = pymetis.part_graph(
         parts,

@@ -16,7 +16,7 @@ from tightknit.graph.links import store_links
 from tightknit.graph.workspace import Workspace
 from tightknit.mining.anomaly import inputs
 from tightknit.mining.anomaly.answer import as_result
-from tightknit.mining.anomaly.search import Problem, search
+from tightknit.mining.anomaly.search import Problem, find
 from tightknit.options import MAX_TASK_EDGES, number, one_of, whole_number
 from tightknit.runlog import RunLog
 from tightknit.solvers.anomaly.method import Settings
@@ -50,7 +50,7 @@ def evolving_anomaly(
         readings = inputs.store_readings(work, given, table.schema["src"].dataType)
         links = inputs.store_timed_links(work, table, readings)
         problem = Problem(links, readings, tail, replace(settings, split_layers=True))
-        return as_result(work, problem, search(work, problem))
+        return as_result(work, problem, find(work, problem))
 
 
 def block_anomaly(
@@ -90,7 +90,7 @@ def block_anomaly(
         links = store_links(work, table, {"edges": table})
         chosen = inputs.store_blocks(work, blocks, kind) if isinstance(blocks, DataFrame) else blocks
         problem = Problem(links, readings, tail, settings, chosen)
-        return as_result(work, problem, search(work, problem))
+        return as_result(work, problem, find(work, problem))
 
 
 def dual_anomaly(
@@ -123,7 +123,7 @@ def dual_anomaly(
         readings = inputs.store_readings(work, given, first.schema["src"].dataType)
         links = store_links(work, first.union(second), graphs)
         problem = Problem(links, readings, tail, replace(settings, min_density=density, split_layers=True))
-        return as_result(work, problem, search(work, problem))
+        return as_result(work, problem, find(work, problem))
 
 
 def _checked(

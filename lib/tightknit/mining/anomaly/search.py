@@ -53,7 +53,7 @@ class _Placed(NamedTuple):
     values: DataFrame  # With block.
 
 
-def search(work: Workspace, problem: Problem) -> Found | None:
+def find(work: Workspace, problem: Problem) -> Found | None:
     """What the method finds, or None for a graph with no edge."""
     edges, limit = problem.links.rows * problem.copies, problem.settings.max_task_edges
     if not edges:

@@ -71,7 +71,8 @@ def find_regions(team: Team, settings: Settings, progress: Progress = lambda *_,
 
     if scale.binary and settings.method == "refined":
         team.run(_gain_from_ones, scale)
-        start = decode(team, Wanted(_START_PIECES, floors * 0, longest_bridge), settings.max_task_edges)
+        any_density = None if settings.min_density is None else 0.0
+        start = decode(team, Wanted(_START_PIECES, floors * 0, longest_bridge, any_density), settings.max_task_edges)
         team.run(_start_from_regions, start.regions)
     else:
         sizes = _block_sizes(surveys, layer_of_block, scale, settings)

@@ -90,12 +90,12 @@ def make_shard(
     order = np.lexsort((part[vertex], layer, np.where(owner[vertex] == number, -1, owner[vertex])))
     layer, vertex = layer[order].astype(np.int32), vertex[order].astype(np.int32)
     n = int((owner[vertex] == number).sum())
-    node = np.empty(len(codes), np.int32)
+    node, ended = np.full(len(codes) + 1, -1, np.int32), np.append(codes, -1)
     node[order] = np.arange(len(codes))
 
     def nodes_of(wanted: Ints) -> Indices:
-        at = np.searchsorted(codes, wanted).clip(max=len(codes) - 1)
-        return np.where(codes[at] == wanted, node[at], -1).astype(np.int32)
+        at = np.searchsorted(codes, wanted)
+        return np.where(ended[at] == wanted, node[at], -1).astype(np.int32)
 
     a, b = nodes_of(base + src), nodes_of(base + dst)
     pairs = np.sort(np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b))

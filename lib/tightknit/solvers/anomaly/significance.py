@@ -17,7 +17,7 @@ from tightknit.solvers.team import Team, Worker
 SIGNIFICANT = 0.05
 
 _LEAST_VARIANCE = 0.03  # Of a log size. Without it, a piece of 2 where most shuffles have 1 would look extreme.
-_FEISTEL_ROUNDS = 4
+_FEISTEL_ROUNDS = 8
 
 
 def p_values(team: Team, values: Sketch, regions: int, permutations: int) -> list[float]:
@@ -31,7 +31,11 @@ def p_values(team: Team, values: Sketch, regions: int, permutations: int) -> lis
     while len(found) < regions:
         benched = [region for region, p in enumerate(found) if p <= SIGNIFICANT]
         counts = np.array(team.run(_take_seats, thresholds, benched))
-        sizes = np.log(np.max(team.run(_largest_pieces, counts, regions, permutations), axis=0).clip(min=1))
+        # One fixed set of shuffles would err the same way on a graph day after day. This seed changes with the
+        # values, but not with where they lie.
+        rng = np.random.default_rng([*thresholds.view(np.uint64), *counts.sum(axis=0)])
+        shuffles = rng.integers(2**64, size=(permutations, _FEISTEL_ROUNDS), dtype=np.uint64)
+        sizes = np.log(np.max(team.run(_largest_pieces, counts, regions, shuffles), axis=0).clip(min=1))
         # The real values are one row among the shuffles here, which keeps the rows exchangeable.
         rows = sizes[regions:]
         unusual = ((sizes - rows.mean(axis=0)) / np.sqrt(rows.var(axis=0) + _LEAST_VARIANCE)).max(axis=1)
@@ -60,7 +64,7 @@ def _take_seats(worker: Worker[Shard], thresholds: Floats, benched: list[int]) -
     return np.bincount(level[playing], minlength=len(thresholds) + 1)
 
 
-def _largest_pieces(worker: Worker[Shard], counts: Ints, regions: int, permutations: int) -> Ints:
+def _largest_pieces(worker: Worker[Shard], counts: Ints, regions: int, shuffles: NDArray[np.uint64]) -> Ints:
     """By level, the largest piece: a row for each region, one for the real values, and one for each shuffle."""
     shard, levels = worker.shard, counts.shape[1] - 1
     seat, level = worker.with_ghosts(worker.state.seats).T.astype(np.int64, order="C")
@@ -72,8 +76,7 @@ def _largest_pieces(worker: Worker[Shard], counts: Ints, regions: int, permutati
 
     rows = [_pieces(adjacency, np.where(worker.state.label == r, level, levels), levels) for r in range(regions)]
     rows.append(_pieces(adjacency, level, levels))
-    for keys in np.random.default_rng(0).integers(2**64, size=(permutations, 2 * _FEISTEL_ROUNDS), dtype=np.uint64):
-        rows.append(_pieces(adjacency, shuffled_levels(seat, ends, keys), levels))
+    rows += [_pieces(adjacency, shuffled_levels(seat, ends, keys), levels) for keys in shuffles]
     return np.array(rows)
 
 
