@@ -8,7 +8,7 @@ import pytest
 
 import report_cases as cases
 from tightknit.report.page import render_page
-from tightknit.tables.result import Result, held
+from tightknit.tables.result import TABLES, Result, held
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the browser tests need the package playwright")
 
@@ -172,7 +172,9 @@ def test_levels_nest(opened):
 
 def test_a_bipartite_level_keeps_its_sides_apart(opened):
     page = opened(cases.bipartite())
-    assert [page.locator(f".whole {shape}.node").count() for shape in ("circle", "rect")] == [3, 2]
+    sources, destinations = (page.locator(f".whole {shape}.node").all() for shape in ("circle", "rect"))
+    assert (len(sources), len(destinations)) == (3, 2)
+    assert max(dot.bounding_box()["x"] for dot in sources) < min(dot.bounding_box()["x"] for dot in destinations)
     page.fill("#search", "ana")
     assert [row for row in rows(page) if row[0] == "ana"] == [
         ["ana", "Destination", "2", "3"],
@@ -212,6 +214,18 @@ def test_markup_in_an_id_is_text_and_the_page_fits_a_phone(opened, kind):
     page.set_viewport_size({"width": 360, "height": 740})
     page.wait_for_function("() => document.querySelector('#picture .panel > svg').getAttribute('width') < 360")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.parametrize("kind", [cases.batch, cases.similar, cases.bipartite, cases.evolving])
+def test_any_job_can_have_a_timeline(opened, kind):
+    result = kind()
+    tables = [
+        pa.concat_tables(table.append_column("date", pa.repeat(day, len(table))) for day in cases.DAYS)
+        for table in (held(result, name) for name in TABLES)
+    ]
+    page = opened(Result(None, *tables, result.run))
+    assert page.locator("#overview .panel .point").count() == len(tables[0])
+    assert chosen(page).startswith("2026-01-03") and len(rows(page)) > 1
 
 
 def test_a_long_integer_id_keeps_every_digit(opened):

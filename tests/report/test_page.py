@@ -4,7 +4,7 @@ import re
 import pytest
 
 import report_cases as cases
-from tightknit.report import payload, sample
+from tightknit.report import payload, sample, timeline
 from tightknit.report.page import MAX_BYTES, render_page
 from tightknit.report.summary import as_document, summary
 from tightknit.tables.result import TABLES
@@ -47,6 +47,13 @@ def test_long_ids_and_many_groups_stay_under_the_limit():
     page = render_page(cases.built("densest", groups))
     assert len(page.encode()) <= MAX_BYTES
     assert re.search(r"The page holds \d+ of 900 groups", page)
+
+
+def test_a_cut_timeline_shows_only_whole_dates_and_says_so(monkeypatch):
+    monkeypatch.setattr(timeline, "_MARKS", 3)
+    page = render_page(cases.scheduled(), cases.history())
+    assert data_of(page)["timeline"]["dates"] == ["2026-01-03"]
+    assert "The timeline shows the latest 1 of 3 dates." in page
 
 
 def test_the_page_tells_how_the_run_went():

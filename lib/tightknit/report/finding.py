@@ -79,6 +79,7 @@ class Wording:
 
     def __init__(self, run: dict[str, Any]) -> None:
         self.options: dict[str, Any] = run.get("options") or {}
+        self._has_notes = bool(run.get("notes"))
         self._dates = list(run.get("dates", ()))
 
     def headline(self, rows: list[Row], total: int, groups: list[Group]) -> str:
@@ -96,6 +97,10 @@ class Wording:
     def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         """The headline of one run on one query."""
         return f"{count(total, self.noun)} found"
+
+    def reasons_for_nothing(self) -> list[str]:
+        """The usual reason for an empty result, unless the job gave its own."""
+        return [] if self._has_notes else [self.why_nothing]
 
     def meaning(self) -> str:
         """What the score measures."""

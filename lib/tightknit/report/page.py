@@ -27,7 +27,7 @@ from tightknit.tables.store import read_history, read_result
 MAX_BYTES = 4_500_000
 
 _GROUPS = 400
-_CARDS = 6
+_CARDS = 4
 _NAMES = 8
 _STYLES = ("page", "pictures")
 _SCRIPTS = ("dom", "chart", "layout", "network", "tables", "pictures", "heatmaps", "overviews", "timeline", "main")
@@ -106,7 +106,7 @@ def _content(result: Result, rows: list[Row], total: int, history: Table | None,
 def _lead(words: Wording, groups: list[Group], findings: list[Finding], is_series: bool) -> list[Finding | str]:
     """The opening of a page that has too many groups to tell of each."""
     if not groups:
-        return [words.why_nothing]
+        return [*words.reasons_for_nothing()]
     if is_series and words.ends:
         return [words.finding(groups[place], _NAMES, end) for place, end in zip((0, -1), words.ends, strict=True)]
     return [findings[0]]

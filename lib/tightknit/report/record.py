@@ -44,7 +44,8 @@ class Record:
 
 def _caption(run: Mapping[str, Any], inputs: Sequence[Mapping[str, Any]]) -> str:
     """The job and its files."""
-    files = [shown(re.split(r"[/\\]", str(item["path"]).rstrip("/"))[-1]) for item in inputs if item.get("path")]
+    paths = [str(item["path"]) for item in inputs if item.get("path") and item.get("name") != "names"]
+    files = [shown(re.split(r"[/\\]", path.rstrip("/"))[-1]) for path in paths]
     job = shown(run.get("job", "result")).replace("_", " ")
     return f"{job} · {listing(files[:3], len(files) - 3)}" if files else job
 

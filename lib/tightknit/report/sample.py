@@ -16,7 +16,7 @@ from tightknit.tables.result import Result, Table, held
 
 Row = dict[str, Any]
 
-FETCHED_ROWS = 300_000  # Up to here, one job that fetches a table is quicker than several that summarise it.
+FETCHED_ROWS = 1_500_000  # Up to here, one job that fetches a table is quicker than several that summarise it.
 
 _KEYS = ("date", "query", "subgraph")
 _LABELS = 12
@@ -159,7 +159,9 @@ class Sample:
         for key, values in wanted.items():
             table = tables.where_in(table, key, set(values))
         positions = pa.table(wanted | {"group": pa.array(range(len(self._rows)), pa.int64())})
-        return tables.joined(tables.fetched_if_small(table, FETCHED_ROWS), positions, self._keys)
+        if sum(row["vertices" if name == "members" else "edges"] for row in self._rows) <= FETCHED_ROWS:
+            table = tables.fetched_if_small(table, FETCHED_ROWS)  # There may be a row per snapshot, so it still checks.
+        return tables.joined(table, positions, self._keys)
 
     def _order(self, members: Table) -> Order:
         """Those whom the user asked about come first, and then those who account for most of the finding."""

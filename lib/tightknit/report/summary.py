@@ -93,7 +93,7 @@ def _digest(result: Result) -> _Digest:
         table = _table(words, in_view)
     groups = Sample(result, told).groups(_NAMES)
     findings = [words.finding(group, _NAMES, end) for group, end in zip(groups, ends, strict=True)]
-    remarks = [words.meaning() if rows else words.why_nothing, *result.run.get("notes", [])]
+    remarks = [*([words.meaning()] if rows else words.reasons_for_nothing()), *result.run.get("notes", [])]
     if total > len(in_view):
         remarks.insert(
             0, f"This shows {len(in_view)} of {count(total, words.noun)}. The result's tables hold them all."

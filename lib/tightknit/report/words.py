@@ -118,7 +118,6 @@ class Hierarchy(Wording):
     ends = ("the broadest", "the densest")
     score_name = "Surplus"
     nothing = "No dense level was found"
-    why_nothing = "No set of vertices has more ties than its size costs. A lower penalty allows sparser levels."
 
     def outcome(self, rows: list[Row], total: int, first: Group) -> str:
         return "1 dense level" if total == 1 else f"{total:,} nested levels, each denser than the one around it"

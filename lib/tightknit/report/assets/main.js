@@ -13,6 +13,8 @@ const PICTURES = {
 };
 const OVERVIEWS = { frontier: frontierOverview, levels: levelsOverview, timeline: timelineOverview };
 
+const widthOf = (id) => Math.floor(byId(id).getBoundingClientRect().width);
+
 function start() {
   const picker = byId("picker");
   const showTables = page.groups.length ? startTables() : null;
@@ -20,7 +22,7 @@ function start() {
 
   function drawOverview() {
     if (!page.overview) return;
-    overview = OVERVIEWS[page.overview](byId("overview").clientWidth, choose);
+    overview = OVERVIEWS[page.overview](widthOf("overview"), choose);
     byId("overview").replaceChildren(...overview.elements);
   }
 
@@ -28,7 +30,7 @@ function start() {
     const group = page.groups[chosen];
     if (!group) return;
     overview?.select(chosen);
-    const elements = group.drawn.vertex.length ? PICTURES[page.picture](group, byId("picture").clientWidth) : [];
+    const elements = group.drawn.vertex.length ? PICTURES[page.picture](group, widthOf("picture")) : [];
     const leftOut = group.pictureLeftOut && html("p", { class: "left-out" }, group.pictureLeftOut);
     byId("picture").replaceChildren(...[...elements, leftOut].filter(Boolean));
   }
