@@ -141,8 +141,8 @@ def test_blocks_command_says_in_words_that_noise_is_not_significant(command, tmp
     ("edges", "note"), [("(1, 2), (2, 3)", "All values are the same"), ("(1, 1)", "The graph has no edges")]
 )
 def test_nothing_to_find_is_an_empty_result(spark, edges, note):
-    values = spark.sql("select id, true as value from range(1, 4)")
-    result = tk.block_anomaly(spark.sql(f"select * from values {edges} as t(src, dst)"), values)
+    values = spark.sql("select id, true as value from range(20)")
+    result = tk.block_anomaly(spark.sql(f"select * from values {edges} as t(src, dst)"), values, max_task_edges=10)
     assert result.members.columns == ["subgraph", "id", "value"] and result.subgraphs.count() == 0
     assert note in result.run["notes"][0]
 

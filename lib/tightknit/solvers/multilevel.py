@@ -85,7 +85,7 @@ class Size(NamedTuple):
 def partition_shards(team: Team, parts: int, max_edges: int, progress: Callable[..., None]) -> None:
     """Leave in each worker's `state.label` the part of each own vertex of its shard, which is a `Level`."""
     size = _total(team.run(_begin))
-    total, depth = size.load, 0
+    total, depth, parts = size.load, 0, min(parts, size.vertices)
     # Big enough for each worker's share to hold a few vertices.
     cap = max(total / (_CLUSTERS_PER_PART * parts), 2 * team.size * total / size.vertices)
     while size.edges > max_edges:
@@ -125,7 +125,7 @@ def _enter(worker: Worker[Level]) -> Size:
     return Size(level.n, len(level.neighbour), int(level.load.sum()))
 
 
-def _publish(worker: Worker[Level], label: Ints) -> None:
+def _publish(worker: Worker[Level], label: Ints | Indices) -> None:
     worker.state.label = label
     worker.share(_level(worker).boundary, label)
 

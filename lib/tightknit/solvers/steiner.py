@@ -4,12 +4,15 @@ Moats grow as in Goemans and Williamson (1995), and the forest is strongly prune
 (2000). The tree's cost plus the prizes that it leaves out is at most twice the least possible.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tightknit.solvers.graph import Floats, Graph, Indices, Mask
 from tightknit.solvers.jit import kernel
 from tightknit.solvers.peel import settle
 
+_wide: Any = np.int64  # Narrower integers would have `settle` compiled once more.
 _TIGHT = 1e-10  # An edge is paid for once this share of its cost and of the time is all that is left.
 
 
@@ -42,7 +45,7 @@ def _grow(src: Indices, dst: Indices, cost: Floats, prize: Floats) -> Mask:
     heap, keys, place = np.empty(m + n, np.int32), np.empty(m + n), np.empty(m + n, np.int32)
     unchecked = np.empty(2 * m + 1, np.int64)
     chosen = np.zeros(m, np.bool_)
-    events, pending, growing, now = np.int64(0), m, 0, 0.0
+    events, pending, growing, now = _wide(0), m, 0, 0.0
     for e in range(m):
         place[e], unchecked[e] = -1, e
         next_waiting[2 * e], next_waiting[2 * e + 1] = -2, -2  # In no list; -1 ends a list.
@@ -57,9 +60,9 @@ def _grow(src: Indices, dst: Indices, cost: Floats, prize: Floats) -> Mask:
     while growing > 1:
         due = pending == 0
         if due:
-            e, now = np.int64(heap[0]), keys[0]
+            e, now = _wide(heap[0]), keys[0]
             events -= 1
-            settle(heap, keys, place, events, events - events, np.int64(heap[events]), keys[events])
+            settle(heap, keys, place, events, events - events, _wide(heap[events]), keys[events])
             place[e] = -1
             if e >= m:
                 if parent[e - m] == e - m:
@@ -71,7 +74,7 @@ def _grow(src: Indices, dst: Indices, cost: Floats, prize: Floats) -> Mask:
             e = unchecked[pending]
 
         # The moats around a vertex add up to the offsets on the way to its root, plus the root's clock.
-        a, b, slack = np.int64(src[e]), np.int64(dst[e]), cost[e]
+        a, b, slack = _wide(src[e]), _wide(dst[e]), cost[e]
         while parent[a] != a:
             slack -= offset[a]
             a = parent[a]
@@ -98,7 +101,7 @@ def _grow(src: Indices, dst: Indices, cost: Floats, prize: Floats) -> Mask:
                     next_waiting[half] = -2
                     half = following
                 first_waiting[b] = -1
-            at = np.int64(place[m + a])
+            at = _wide(place[m + a])
             if size[a] < size[b]:  # The spent cluster is the larger, so it takes over the other's event.
                 place[m + a] = -1
                 a, b = b, a
@@ -112,7 +115,7 @@ def _grow(src: Indices, dst: Indices, cost: Floats, prize: Floats) -> Mask:
             if not live[root] and next_waiting[half] == -2:
                 next_waiting[half], first_waiting[root] = first_waiting[root], half
         if rate:
-            at = np.int64(place[e])
+            at = _wide(place[e])
             if at < 0:
                 at, events = events, events + 1
             settle(heap, keys, place, events, at, e, now + max(slack, 0.0) / rate)

@@ -84,6 +84,8 @@ def block_anomaly(
         blocks, options["blocks"] = inputs.block_table(blocks), "table"
     else:
         blocks = options["blocks"] = None if blocks is None else whole_number("blocks", blocks)
+        if blocks and blocks > inputs.MOST_KEYS:
+            raise InputError(f"blocks must be at most {inputs.MOST_KEYS:,}, not {blocks:,}.")
     with Workspace(table.sparkSession, scratch_dir, RunLog("block_anomaly", options)) as work:
         kind = table.schema["src"].dataType
         readings = inputs.store_readings(work, given, kind)

@@ -16,7 +16,7 @@ from tightknit.graph.inputs import Edges, as_number, edge_table, id_type, not_fi
 from tightknit.graph.links import spelt_as, store_links
 from tightknit.graph.workspace import Stored, Workspace
 
-_MOST_KEYS = 20_000  # Snapshots or blocks. The driver holds a few figures for each.
+MOST_KEYS = 20_000  # Snapshots or blocks. The driver holds a few figures for each.
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ def store_readings(work: Workspace, values: DataFrame, kind: DataType) -> Readin
     if not stored.metrics["given"]:
         raise InputError("values has no value at all. It needs a number for most vertices.")
 
-    snapshots, names, layer = None, [], F.lit(0)
-    table = stored.table
+    names: list[str] = []
+    table, snapshots, layer = stored.table, None, F.lit(0)
     if "snapshot" in keys:
         snapshots, names = _in_order(table, "values", "snapshot")
         table, layer = _numbered(table, "snapshot", names), F.col("_number")
@@ -181,9 +181,9 @@ def _require_plain(table: DataFrame, name: str, column: str) -> None:
 def _in_order(table: DataFrame, name: str, column: str) -> tuple[pa.Array, list[str]]:
     """The distinct values of a column, and their text. Numbers within text count as numbers: day9 is before day10."""
     distinct = table.select(column, F.col(column).cast("string").alias("_text")).distinct()
-    found = distinct.coalesce(1).limit(_MOST_KEYS + 1).toArrow()
-    if len(found) > _MOST_KEYS:
-        raise InputError(f"{name} has more than {_MOST_KEYS:,} different values of {column}. Group them into fewer.")
+    found = distinct.coalesce(1).limit(MOST_KEYS + 1).toArrow()
+    if len(found) > MOST_KEYS:
+        raise InputError(f"{name} has more than {MOST_KEYS:,} different values of {column}. Group them into fewer.")
     found = found.sort_by(column)
     if isinstance(table.schema[column].dataType, StringType) and len(found):
         texts = [re.sub(r"\d+", lambda digits: digits[0].zfill(30), text) for text in found["_text"].to_pylist()]

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from tightknit.graph.blocks import SparkTeam, check_shards
-from tightknit.graph.edges import joinable
+from tightknit.graph.edges import ends, joinable
 from tightknit.graph.ship import gather_each
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.anomaly.inputs import Blocks, Readings, constant
@@ -58,6 +58,9 @@ def find(work: Workspace, problem: Problem) -> Found | None:
     edges, limit = problem.links.rows * problem.copies, problem.settings.max_task_edges
     if not edges:
         return None
+    if problem.readings.rows > max(2 * edges, limit):  # Most values are of other vertices, and would swamp a task.
+        known = problem.readings.table.join(ends(problem.links.table), "id", "semi")
+        problem = replace(problem, readings=replace(problem.readings, table=known))
     wanted = math.ceil(edges / problem.layers / _BLOCK_EDGES)
     if edges <= limit:
         return _in_one_task(work, problem, problem.blocks or wanted)
@@ -151,8 +154,8 @@ def _split(placed: _Placed, pieces: Ints) -> _Placed:
     def piece(key: str, name: str) -> Column:
         return firsts[F.col(name)] + F.pmod(F.xxhash64(key, F.lit(1)), counts[F.col(name)]).cast("int")
 
-    ends = {f"{end}_block": piece(end, f"{end}_block") for end in ("src", "dst")}
-    return _Placed(placed.edges.withColumns(ends), placed.values.withColumn("block", piece("id", "block")))
+    pieces_at_ends = {f"{end}_block": piece(end, f"{end}_block") for end in ("src", "dst")}
+    return _Placed(placed.edges.withColumns(pieces_at_ends), placed.values.withColumn("block", piece("id", "block")))
 
 
 def _packed(loads: Ints, limit: int) -> Ints:

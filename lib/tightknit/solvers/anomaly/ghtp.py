@@ -34,7 +34,7 @@ def ghtp_round(worker: Worker[Shard], scale: Scale, sizes: list[Ints], coupling:
     z = scale.z(shard.value)
     block = np.arange(len(shard.blocks)).repeat([nodes.stop - nodes.start for _, nodes in shard.blocks])
     first = not hasattr(state, "x")
-    x = _START * (sizes[worker.number][block] > 0) if first else state.x
+    x: Floats = np.where(sizes[worker.number][block] > 0, _START, 0.0) if first else state.x
     everywhere = np.pad(x, (0, shard.graph.n - shard.n)) if first else worker.with_ghosts(x)
     cut = np.pad(block, (0, shard.graph.n - shard.n), constant_values=-1)[shard.graph.dst] != block[shard.graph.src]
     laplacian = 2 * coupling * _coupling_laplacian(shard, cut)

@@ -62,7 +62,7 @@ def find_regions(team: Team, settings: Settings, progress: Progress = lambda *_,
     values = Sketch.merged([part.values for part in surveys])
     layer_of_block = np.concatenate([part.layers for part in surveys]).astype(np.int64)
     layer_nodes = np.bincount(layer_of_block, np.concatenate([part.nodes for part in surveys])).astype(np.int64)
-    outcome = Outcome(int(layer_nodes.sum()), int(values.count.sum()))
+    outcome = Outcome(int(layer_nodes.sum()), int(values.weight.sum()))
     if not outcome.measured or values.point[0] == values.point[-1]:
         return outcome
     outcome.scale = scale = fit_scale(values)

@@ -48,8 +48,10 @@ def refine(team: Team, scale: Scale, layer_nodes: Ints) -> int:
     sums = team.run(_start, scale, len(layer_nodes))
     beta = None
     for rounds in range(1, _ROUNDS + 1):
-        mass = sum(part.by_layer for part in sums)
-        slope, intercept = _evidence(sum(part.moments for part in sums), scale, wary=rounds <= _WARY_ROUNDS)
+        mass = np.sum([part.by_layer for part in sums], axis=0)
+        slope, intercept = _evidence(
+            np.sum([part.moments for part in sums], axis=0), scale, wary=rounds <= _WARY_ROUNDS
+        )
         model = Model(slope, intercept, mass / np.maximum(layer_nodes, 1), beta)
         sums = team.run(_update, scale, model, int(layer_nodes.sum()))
         if rounds > _WARY_ROUNDS and sum(part.moved for part in sums) <= _SETTLED * mass.sum() + 1e-3:
@@ -89,7 +91,7 @@ def _publish(worker: Worker[Shard], scale: Scale, layers: int, q: Floats, sample
     worker.share(shard.boundary, _spread(worker))
     z = scale.z(shard.value[measured])
     moments = np.array([q[measured], 1 - q[measured]]) @ np.array([np.ones(len(z)), z, z**2]).T
-    return Sums(moments, np.bincount(shard.layer[: shard.n], q * counted, layers), moved, sample)
+    return Sums(moments, np.bincount(shard.layer[: shard.n], q * counted, layers).astype(np.float64), moved, sample)
 
 
 def _spread(worker: Worker[Shard]) -> Floats:

@@ -25,10 +25,10 @@ _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
 
 
 class Sketch(NamedTuple):
-    """Sorted values, of which each stands for `count` neighbours in rank."""
+    """Sorted values, of which each stands for `weight` neighbours in rank."""
 
     point: Floats
-    count: Floats
+    weight: Floats
 
     @classmethod
     def of(cls, values: Floats, detail: int) -> "Sketch":
@@ -47,7 +47,7 @@ class Sketch(NamedTuple):
         return cls(point[order], count[order])
 
     def quantile(self, share: float) -> float:
-        total = np.cumsum(self.count)
+        total = np.cumsum(self.weight)
         return float(self.point[np.searchsorted(total, share * total[-1])])
 
 
@@ -145,7 +145,7 @@ def _best_transform(values: Sketch) -> str:
     """
     low, high = values.point[[0, -1]]
     quantiles = np.array([values.quantile(share) for share in (0.05, 0.25, 0.5)])
-    if low < 0 < high or values.count.sum() < 200 or len(set(quantiles)) < 3:
+    if low < 0 < high or values.weight.sum() < 200 or len(set(quantiles)) < 3:
         return "none"
 
     def misfit(name: str) -> float:
@@ -163,7 +163,7 @@ def estimate_sizes(blocks: list[Sketch], scale: Scale) -> tuple[Floats, Floats]:
     """
     block = np.arange(len(blocks)).repeat([len(sketch.point) for sketch in blocks])
     z = scale.z(np.concatenate([sketch.point for sketch in blocks]))
-    count = np.concatenate([sketch.count for sketch in blocks])
+    count = np.concatenate([sketch.weight for sketch in blocks])
 
     def sums(values: Floats | float) -> Floats:
         return np.bincount(block, count * values, len(blocks)).astype(np.float64)

@@ -48,7 +48,7 @@ def p_values(team: Team, values: Sketch, regions: int, permutations: int) -> lis
 
 def _thresholds(values: Sketch) -> Floats:
     """Descending values that about 4, 8, 16, … nodes reach, up to a quarter of all. Never the least value."""
-    point, above = values.point[::-1], np.cumsum(values.count[::-1])
+    point, above = values.point[::-1], np.cumsum(values.weight[::-1])
     ranks = above[-1] / 2.0 ** np.arange(2, max(np.log2(above[-1]) - 1, 3))
     least_high = point[point > point[-1]][-1]
     return np.unique(np.maximum(point[np.searchsorted(above, ranks)], least_high))[::-1]
