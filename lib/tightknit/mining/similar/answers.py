@@ -15,7 +15,7 @@ from tightknit.graph.workspace import Workspace
 from tightknit.solvers.graph import Ints, Mask
 from tightknit.solvers.similar.frontier import Listed
 from tightknit.solvers.similar.problem import Point
-from tightknit.tables.result import SUBGRAPH_FIELDS, Result, Table, arrow_table
+from tightknit.tables.result import SUBGRAPH_FIELDS, Result, arrow_table
 
 DRIVER_ROWS = 1_500_000  # A larger table of the result stays in Spark.
 
@@ -88,7 +88,7 @@ def _runs(masks: Iterable[Mask], size: int) -> tuple[Ints, Ints, Ints]:
     return items, first, last
 
 
-def _held(work: Workspace, table: DataFrame, rows: int, keys: list[str]) -> Table:
+def _held(work: Workspace, table: DataFrame, rows: int, keys: list[str]) -> DataFrame | pa.Table:
     if rows > DRIVER_ROWS:
         return work.keep(table)
     return table.toArrow().sort_by([(key, "ascending") for key in ("subgraph", *keys)])

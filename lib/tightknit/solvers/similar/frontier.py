@@ -70,7 +70,8 @@ class Frontier:
     def queries(self) -> list[Query]:
         """What to solve next, the widest gap first."""
         if not self.points:
-            return [Query(lam) for lam in dict.fromkeys([self.lam or Fraction(0), Fraction(0), math.inf])]
+            ends = [Query(Fraction(0)), Query(math.inf)]
+            return [Query(self.lam), *ends] if self.lam else ends
         if len(self.failed) > 2 + len(self.solved) // 4:  # A failure is slow, and more would follow.
             return []
         inner = (i for i in self._open() if 0 < i < len(self.points) and self.ties[i] not in self.failed)

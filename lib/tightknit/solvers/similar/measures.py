@@ -77,4 +77,4 @@ def _problem(graph: Graph, kind: Indices, alike: csr_array) -> Problem:
     alike = csr_array((whole, alike.indices.astype(np.int32), alike.indptr.astype(np.int32)), shape=alike.shape)
     alike.eliminate_zeros()
     alike.sort_indices()
-    return Problem(graph, np.require(kind, np.int32, "CW"), alike, unit)
+    return Problem(graph, kind.astype(np.int32), alike, unit)
