@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hierarchy_oracle import check_levels, is_connected_as_far_as_possible
+from hierarchy_oracle import best_surplus, check_levels, is_connected_as_far_as_possible
 from tightknit import InputError
 from tightknit.solvers.graph import Graph
 from tightknit.solvers.hierarchy import bounds, nested_levels, relaxed
 from tightknit.solvers.hierarchy.goal import Goal, Settings, Space
+from tightknit.solvers.hierarchy.plain import Peeled, best_set
 
 PLAIN = Settings(0.008, (1.5, 1.5, 1.5, 1.5, 1.25), 2.5, 10)
 BIPARTITE = Settings(0.001, (1.5, 1.5, 1.5, 1.5, 1.1), 1.8, 10)
@@ -92,6 +93,23 @@ def test_greedy_is_nearly_always_optimal_on_small_graphs(bipartite):
         levels, best = solved(graph, Settings(0.3, (1.2,), 2.5, 10), bipartite=bipartite, brute_force=True)
         hits += [level[3] == pytest.approx(most) for level, most in zip(levels, best, strict=True)]
     assert np.mean(hits) >= 0.95
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.3, 0.6])
+def test_the_bound_covers_peeled_vertices(alpha):
+    lossy = 0
+    for seed in range(25):
+        graph = nx.gnp_random_graph(9, 0.45, seed)
+        most = sorted(degree for _, degree in graph.degree)[seed % 4]
+        gone = {u for u, degree in graph.degree if degree <= most}
+        loads = [sum(0.5 if v in gone else 1 for v in graph[u]) for u in gone]
+        ends = np.array([edge for edge in graph.edges if gone.isdisjoint(edge)]).reshape(-1, 2)
+        kernel, peeled = Graph(9, *ends.T), Peeled(bounds.Histogram(*np.unique(loads, return_counts=True)), most)
+        members, bound = best_set(kernel, Goal(alpha), peeled)
+        best = best_surplus(graph, set(graph), set(), alpha, 0, False)
+        assert best <= bound + 1e-9
+        lossy += Goal(alpha).score(Space(kernel), members) < best - 1e-9
+    assert lossy
 
 
 def test_the_last_entry_bounds_all_the_sizes_that_are_not_listed(monkeypatch):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -159,7 +160,7 @@ def _explained(message: str) -> Iterator[None]:
     try:
         yield
     except PySparkException as error:
-        cause = printable(str(error).strip().split("\n")[0].split(" SQLSTATE")[0], 300)
+        cause = printable(re.split(r"(?<=\.) |\n| SQLSTATE", str(error).strip())[0], 300)
         raise InputError(f"{message} Spark says: {cause}") from error
     finally:
         for logger, disabled in zip(loggers, were_disabled, strict=True):

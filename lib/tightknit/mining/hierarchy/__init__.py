@@ -5,6 +5,7 @@ The problem and the methods opt and basic are those of Zhang, Zhou, Yildirim, Al
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,14 +17,18 @@ from tightknit.graph.given import Id
 from tightknit.graph.inputs import Edges, check_rows, edge_table
 from tightknit.graph.ship import gather_each
 from tightknit.graph.workspace import Stored, Workspace
-from tightknit.mining.hierarchy.levels import as_result, best_of, solve_part
+from tightknit.mining.hierarchy.levels import Found, as_result, best_of, solve_part
 from tightknit.mining.hierarchy.options import checked_settings, known_vertices, query_vertices
 from tightknit.mining.hierarchy.reduce import reduced
 from tightknit.options import MAX_TASK_EDGES, one_of, whole_number
 from tightknit.runlog import RunLog
 from tightknit.solvers.hierarchy import METHODS
+from tightknit.solvers.hierarchy.goal import Settings
+from tightknit.solvers.hierarchy.plain import Peeled
 from tightknit.storage import PathLike
 from tightknit.tables.result import Result
+
+_TIGHT = 1.01  # A bound this near the score is not worth another pass over the graph.
 
 
 def hierarchy(
@@ -66,11 +71,19 @@ def hierarchy(
             held = known_vertices(asked, graph.table, table)
         with log.step("Peeling"):
             kernel = reduced(work, graph, bipartite, held, settings.goal(), max_task_edges)
-        with log.step("Finding the levels"):
+
+        def solve(settings: Settings, method: str, peeled: Peeled | None) -> list[Found]:
             solver = partial(
-                solve_part, settings=settings, method=method, bipartite=bipartite, query=held, peeled=kernel.peeled
+                solve_part, settings=settings, method=method, bipartite=bipartite, query=held, peeled=peeled
             )
-            found = best_of(gather_each({"edges": kernel.parts}, solver, by="part"), kernel.bound)
+            return gather_each({"edges": kernel.parts}, solver, by="part")
+
+        with log.step("Finding the levels"):
+            found = best_of(solve(settings, method, kernel.peeled), kernel.bound)
+        if found and kernel.recount and found.levels[0].bound > _TIGHT * found.levels[0].score:
+            with log.step("Tightening the bound"):
+                again = solve(replace(settings, levels=1), "greedy", kernel.recount())
+                found = best_of([found], min(tried.levels[0].bound for tried in (found, *again)))
         with log.step("Listing the ties"):
             return as_result(work, graph, found, bipartite)
 

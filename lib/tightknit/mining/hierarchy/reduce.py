@@ -4,6 +4,7 @@ Each part is an induced subgraph, so a level has the same edges in it as in the 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -30,11 +31,15 @@ _HOP_SHARES = (1 / 2, 1 / 4, 1 / 8, 1 / 8)
 
 @dataclass(frozen=True)
 class Reduced:
-    """`parts` has (part, src, dst). A plain graph's one part comes with `peeled`, a bipartite graph's with `bound`."""
+    """`parts` has (part, src, dst). A plain graph's one part comes with `peeled`, a bipartite graph's with `bound`.
+
+    If there is a `recount`, `peeled` overstates the loads, and it gives the exact ones for a pass over the graph.
+    """
 
     parts: DataFrame
     peeled: Peeled | None = None
     bound: float | None = None
+    recount: Callable[[], Peeled] | None = None
 
 
 def reduced(work: Workspace, graph: Stored, bipartite: bool, query: list[Vertex], goal: Goal, limit: int) -> Reduced:
@@ -42,8 +47,7 @@ def reduced(work: Workspace, graph: Stored, bipartite: bool, query: list[Vertex]
         return Reduced(_numbered([graph.table]))
     if not bipartite:
         whole = Kernel(work, graph.table, graph.rows, F.count("*").cast("double"))
-        core, rounds, dropped = _core(whole, list(_near(whole, [vertex.id for vertex in query], limit)), limit)
-        return Reduced(_numbered([core]), peeled=Peeled(_peeled_loads(core, rounds), dropped))
+        return _plain(whole, [vertex.id for vertex in query], limit)
 
     # Peeling needs one id space, so each id gets its side in front.
     tagged = graph.table.select(*(F.concat(F.lit(side), F.col(side).cast("string")).alias(side) for side in SIDES))
@@ -58,6 +62,18 @@ def reduced(work: Workspace, graph: Stored, bipartite: bool, query: list[Vertex]
     kind = graph.table.schema["src"].dataType
     untagged = parts.select("part", *(F.substr(side, F.lit(4)).cast(kind).alias(side) for side in SIDES))
     return Reduced(untagged, bound=bound_by_degrees(degrees["src"], degrees["dst"], goal))
+
+
+def _plain(whole: Kernel, query: list[Id], limit: int) -> Reduced:
+    core, rounds, dropped = _core(whole, list(_near(whole, query, limit)), limit)
+
+    def exact() -> Peeled:
+        return Peeled(_peeled_loads(core, rounds), dropped)
+
+    if dropped == math.inf:
+        return Reduced(_numbered([core]), exact())
+    at_most = _histogram([(dropped, _vertex_count(rounds[0]))])
+    return Reduced(_numbered([core]), Peeled(at_most, dropped), recount=exact)
 
 
 def _core(whole: Kernel, locked: list[Id], limit: int) -> tuple[DataFrame, list[Kernel], float]:
@@ -81,8 +97,7 @@ def _peeled_loads(core: DataFrame, rounds: list[Kernel]) -> Histogram:
     """An edge is a load on the end that was peeled first, or half on each if they went together."""
     stages = [kernel.strengths.select("id") for kernel in rounds] + [ends(core)]
     staged = reduce(lambda a, b: a.union(b), (ids.withColumn("stage", F.lit(i)) for i, ids in enumerate(stages)))
-    count = sum(bucket.vertices for bucket in rounds[0].histogram)
-    last_stage = joinable(staged.groupBy("id").agg(F.max("stage")), count)
+    last_stage = joinable(staged.groupBy("id").agg(F.max("stage")), _vertex_count(rounds[0]))
     edges = rounds[0].edges
     for end in SIDES:
         edges = edges.join(last_stage.toDF(end, f"{end}_stage"), end)
@@ -152,6 +167,10 @@ def _hubs_of_side(
     strong = F.col("id").startswith(side) & F.col("ties").between(float(values[fitting - 1]), room)
     hubs = whole.strengths.where(strong | F.col("id").isin(locked)).select(F.col("id").alias(side))
     return whole.edges.join(joinable(hubs, int(counts[:fitting].sum()) + len(locked)), side, "semi")
+
+
+def _vertex_count(kernel: Kernel) -> int:
+    return sum(bucket.vertices for bucket in kernel.histogram)
 
 
 def _numbered(parts: list[DataFrame]) -> DataFrame:

@@ -29,7 +29,7 @@ class _Relaxation:
         self.matrix = csr_array((np.ones(len(neighbour)), neighbour, start), (graph.n, graph.n))
         self.rows, self.settings = space.rows, settings
         self.scale, self.threshold = (1.0, 0.5) if space.rows is None else (0.5, 0.1)
-        self.floor = _QUERY_FLOOR * query
+        self.floor: Floats = np.where(query, _QUERY_FLOOR, 0.0)
 
     def pairs(self, x: Floats) -> Floats:
         """Px."""
