@@ -100,6 +100,16 @@ def test_each_snapshot_may_have_its_own_edges(spark):
     assert "whose snapshot has no values" in result.run["warnings"][0]
 
 
+def test_one_graph_through_time_across_executors(spark):
+    values = pd.concat(raised(square(day), day).assign(snapshot=day) for day in (3, 4, 5))
+    # The graph fits a task, but not three copies of it.
+    result = tk.evolving_anomaly(*map(spark.createDataFrame, (EDGES, values)), max_task_edges=600)
+    members = result.members.toPandas().groupby("snapshot")["id"].agg(set)
+    assert members.to_dict() == {day: square(day) for day in (3, 4, 5)}
+    assert result.edges.count() == 3 * 24
+    assert result.run["counts"]["tasks"] > 1 and result.run["counts"]["largest_task_edges"] <= 600
+
+
 def test_evolving_command_orders_text_snapshots_by_their_numbers(command, tmp_path):
     regions = {"day9": square(1), "day10": square(3), "day11": square(5), "day12": set()}
     EDGES.to_csv(tmp_path / "edges.csv", index=False)
