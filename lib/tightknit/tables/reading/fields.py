@@ -135,7 +135,8 @@ def _at_most(limit: int) -> str:
 
 
 # An id is an integer only if the integer is written the same way, so that 007, +7 and 7.0 stay what they are.
-INTEGER = r"(?!0\d|-0)-?\d{1,18}"
+# Here and below, a look behind limits the digits, since Java matches \d* twice as fast as \d{0,17}.
+INTEGER = r"-?[1-9]\d*(?<!\d{19})|0"
 LONG_INTEGER = rf"-?(?:{_at_most(2**63 - 1)})"
 _WHOLE = {"integer": as_long, "text": as_text}
 TEXT = Form(r"(?=.*[^ \t])[^\x00\r\n]+", {"text": as_text}, marks=None)
@@ -180,11 +181,11 @@ def _ornate(point: str, grouping: str) -> str:
 
 
 _NUMBERS = (
-    Form(r"[+-]?\d{1,99}", {"point": _as_double, "comma": _as_double}),
+    Form(r"[+-]?\d+(?<!\d{100})", {"point": _as_double, "comma": _as_double}),
     _EITHER_POINT,
     _PADDED_POINT,
     _EITHER_COMMA,
-    Form(r"[+-]?\d{1,99}\.\d+", {"point": _as_double}),
+    Form(r"[+-]?\d+(?<!\d{100})\.\d+", {"point": _as_double}),
     Form(rf" *{_ornate('', '')} *", {"point": _POINT, "comma": _POINT}, marks=" "),
     Form(
         rf"[+-]?(?:\d{{1,99}}\.?\d*|\.\d+){_EXPONENT}|[+-]?\d(?:\.\d*)?[eE]\+?(?:2\d\d|30[0-7])", {"point": _as_double}

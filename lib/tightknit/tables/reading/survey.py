@@ -94,10 +94,8 @@ class Survey:
         return found
 
     def of_files(self, lines: DataFrame, ordinary: Column, probes: Sequence[tuple[str, str]]) -> Counter[Verdict]:
-        """Judge, in one pass, all lines but the `ordinary` ones, and those that may hold the reverse of a probe."""
-        line = F.col("_line")
-        near = (line.contains(src) & line.contains(dst) for src, dst in probes)
-        judged = self._judged(lines.where(reduce(Column.__or__, near, ~ordinary)), probes)
+        """Judge, in one pass, all lines but the `ordinary` ones."""
+        judged = self._judged(lines.where(~ordinary), probes)
         counted = judged.groupBy(*Verdict._fields).count().collect()
         return Counter({Verdict._make([*row[:4], tuple(row.forms)]): row["count"] for row in sorted(counted)})
 
@@ -108,14 +106,18 @@ class Survey:
         line, file = judged.where(alike).select(F.substring("_line", 1, 200), "_file").head(1)[0]
         return quoted(line) + (f" (in {printable(file.rsplit('/', 1)[-1])})" if name_file else "")
 
-    def ordinary(self, forms: Sequence[Sequence[int]]) -> Column:
-        """Whether a line is a tidy row whose checked cells have these `forms`: one test that most lines pass."""
+    def ordinary(self, forms: Sequence[Sequence[int]], probes: Sequence[tuple[str, str]] = ()) -> Column:
+        """Whether a line is a tidy row whose checked cells have these `forms`: one test that most lines pass.
+
+        A line that may be the reverse of one of the `probes` does not, so that it is judged.
+        """
         allowed = {
             place: [field.forms[form] for form in seen]
             for (place, field), seen in zip(self.fields.items(), forms, strict=True)
         }
         syntax, line = self.layout.syntax, F.col("_line")
-        pattern = syntax.ordinary([allowed.get(place) for place in range(syntax.width)])
+        watched = {place: [dst for _, dst in probes] for place, field in self.fields.items() if field.role == "src"}
+        pattern = syntax.ordinary([allowed.get(place) for place in range(syntax.width)], watched)
         return (F.octet_length(line) <= MAX_LINE) & matches(line, f"(?![#%]){pattern}") & self.is_below_top()
 
     def is_below_top(self) -> Column:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -66,19 +66,25 @@ class Delimited:
         cell = rf"(?:{pad}(?:{_DOUBLED}|{_ESCAPED}){pad}(?![^{self._marks}\r\n])|[^{self._marks}\r\n]*+)"
         return rf"(?=[^\r\n]){cell}" + repeated(f"[{self._marks}]{cell}")
 
-    def ordinary(self, forms: Sequence[Sequence[Form] | None]) -> str:
-        """A tidy line of valid UTF-8 whose cells have these forms. None stands for any cell."""
+    def ordinary(self, forms: Sequence[Sequence[Form] | None], unless: Mapping[int, Sequence[str]]) -> str:
+        """A tidy line of valid UTF-8 whose cells have these forms, where None stands for any.
+
+        `unless` has, for some cells, the texts with which they must not start.
+        """
         cells, counted = [], self._gap not in "\t;|, "
-        for choices in forms:
+        for place, choices in enumerate(forms):
             if choices is None:
                 cell = self._simple("+" if self.separator == " " else "*", r"\ufffd")
             else:
-                text = self._simple("+", r"\x00\r\n\ufffd")
+                text = f"{self._word}|" + self._simple("+", r"\x00\r\n\ufffd")
                 cell = "|".join(dict.fromkeys(text if form.marks is None else form.pattern for form in choices))
                 if any(" " in (form.marks or "") for form in choices):
                     cell = f"(?! )(?:{cell})(?<! )"
                 counted |= any(set(form.marks or "") & {self.separator} for form in choices)
-            cells.append(self._maybe_quoted(cell or ("" if choices else NEVER)))
+            cell = self._maybe_quoted(cell or ("" if choices else NEVER))
+            if starts := unless.get(place):
+                cell = f"""(?!{'"?' * self.quoting}(?:{"|".join(map(_escaped, starts))})){cell}"""
+            cells.append(cell)
         line = _escaped(self._gap).join(cells)
         if not counted:
             return line
@@ -165,6 +171,12 @@ class Delimited:
     def _extraction(self) -> str:
         return f"{self._lead}{self._pad}((?>{self._content})){self._pad}{self._between}"
 
+    @property
+    def _word(self) -> str:
+        """The commonest simple cell, for speed: Java tests a class in one step if it lists single characters."""
+        letters = "".join(char for char in map(chr, range(33, 127)) if char not in f'"{self.separator}')
+        return f"[{_escaped(letters)}]+"
+
     def _simple(self, repeat: str, excluded: str) -> str:
         return rf'(?![{self._padding}])[^"{self._marks}{excluded}]{repeat}+(?<![{self._padding}])'
 
@@ -196,7 +208,7 @@ class JsonLines:
             pattern = r"\{" + repeated(f'[^{{}}"]++|{_ESCAPED}|{pattern}') + r"\}"
         return rf"[ \t]*+{pattern}[ \t]*+"
 
-    def ordinary(self, forms: Sequence[Sequence[Form] | None]) -> str:
+    def ordinary(self, forms: Sequence[Sequence[Form] | None], unless: Mapping[int, Sequence[str]]) -> str:
         return NEVER
 
     def cells(self, line: str) -> list[str] | None:
@@ -248,4 +260,4 @@ def _unquoted(cell: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    return "".join(f"\\u{ord(char):04x}" for char in text)
+    return "".join(f"\\x{ord(char):02x}" if char.isascii() else char for char in text)

@@ -163,21 +163,19 @@ class _Files:
 
     @cached_property
     def _ordinary(self) -> Column:
-        return self.survey.ordinary(
-            [[f for f, _ in _forms(self._usual, n).most_common()] for n in range(len(self.fields))]
-        )
+        commonest = [[form for form, _ in _forms(self._usual, n).most_common()] for n in range(len(self.fields))]
+        return self.survey.ordinary(commonest, self._probes)
 
     @cached_property
     def _probes(self) -> list[tuple[str, str]]:
-        """A few edges whose reverses the survey looks out for. Few other lines contain their long ids."""
+        """A few edges whose reverses the survey looks out for. Few other rows start with their rare, long ids."""
         if self.whole or "src" not in self.layout.names:
             return []
         src, dst = self.layout.names.index("src"), self.layout.names.index("dst")
-        edges = {(row[src], row[dst]) for verdict, row in self.sampled.rows if verdict in self._usual}
-        return sorted(
-            (edge for edge in edges if edge[0] != edge[1] and '"' not in "".join(edge)),
-            key=lambda edge: (-min(map(len, edge)), edge),
-        )[:_PROBES]
+        edges = [(row[src], row[dst]) for verdict, row in self.sampled.rows if verdict in self._usual]
+        degrees = Counter(end for edge in edges for end in edge)
+        ranked = sorted((degrees[to], -len(to), start, to) for start, to in set(edges) if start != to)
+        return [(start, to) for _, _, start, to in ranked[:_PROBES]]
 
     @cached_property
     def _repeats(self) -> int:

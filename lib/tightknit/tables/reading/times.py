@@ -176,7 +176,7 @@ def time_field(request: Request, unit: str | None) -> Field:
     if unit != "compact":
         most = {"seconds": 11, "milliseconds": 14, "excel": 6}.get(unit or "", 18)
         sign = "" if unit == "excel" else "-?"
-        integer = rf"{sign}\d{{1,{most}}}" + (r"|[1-8]\d{18}" if unit is None else "")
+        integer = rf"{sign}\d+(?<!\d{{{most + 1}}})" + (r"|[1-8]\d{18}" if unit is None else "")
         powers = "|".join(map(str, range(most)))
         fraction = rf"{sign}(?:\d{{1,{most}}}[.,]\d*|\d(?:\.\d+)?[eE](?:-\d+|\+?0?(?:{powers})))"
 
