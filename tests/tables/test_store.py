@@ -25,7 +25,7 @@ def contents(folder):
 
 
 def test_a_result_of_format_version_1_opens(spark):
-    """The folder is what release 0.1 wrote. It must never be written again."""
+    """The folder is what release 0.1 wrote, but for its page and input paths. It must never be written again."""
     result = tk.read_result(spark, VERSION_1 / "groups" / "date=2026-01-02")
     assert rows(result.subgraphs) == [(1, 4.0, 4.0, True, 3, 3)]
     assert result.subgraphs.columns == ["subgraph", "score", "upper_bound", "optimal", "vertices", "edges"]
