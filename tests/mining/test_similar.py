@@ -1,5 +1,6 @@
 import json
 import math
+import re
 from fractions import Fraction
 from itertools import combinations
 
@@ -9,6 +10,10 @@ from pyspark.sql import functions as F
 import tightknit as tk
 from similar_oracle import label_case, multiplex_sets, random_sets, true_frontier
 from tightknit.mining.similar import answers, search
+from tightknit.mining.similar.problems import Recipe
+from tightknit.runlog import RunLog
+from tightknit.solvers.similar import optimum
+from tightknit.solvers.similar.frontier import whole_frontier
 from tightknit.tables.result import collected
 
 # A clique of mixed labels, a star of one, and a loop.
@@ -114,6 +119,25 @@ def test_correlation_over_snapshots(spark):
     assert_is(result, true_frontier(list(days), alike), list(days))
     assert result.run["warnings"] == ["1 of 5 edges are in every snapshot, so they correlate with no other edge."]
     assert "label" not in rows(result, "edges")[0]
+
+
+def test_dated_folders_are_snapshots(command, tmp_path):
+    for day, text in {"2026-01-05": "a,b\nb,c\n", "2026-01-12": "c,d\n"}.items():
+        (tmp_path / f"date={day}").mkdir()
+        (tmp_path / f"date={day}" / "part.csv").write_text("src,dst\n" + text)
+    outcome = command("similar", "--edges", tmp_path, "--similarity", "correlation", "--lam", 0, "--json")
+    [row] = json.loads(outcome.out)["subgraphs"]
+    assert (row["similarity"], [member["id"] for member in row["members"]]) == (0.5, ["a", "b", "c"])
+
+
+def test_a_search_that_was_too_hard_says_what_to_raise(monkeypatch):
+    monkeypatch.setattr(optimum, "MAX_BOXES", 0)
+    monkeypatch.setattr(optimum, "MAX_STEPS", 0)
+    case, log = label_case(random_sets(0, 40, 90, 2)), RunLog("similar", {})
+    log.counts["similar_pairs"] = sum(map(bool, case.alike.values()))
+    search.explain_gaps(log, whole_frontier(optimum.Solver(case.problem, 0)), None)
+    enough = int(re.fullmatch(r"The frontier is partial.*raise max_task_edges to (\d+)\.", log.notes[0])[1])
+    assert whole_frontier(Recipe("jaccard", "auto", enough).solver(case.problem)).complete
 
 
 def test_pairs_from_a_file_in_any_order(command, tmp_path):

@@ -41,7 +41,7 @@ def frontier_points(
             known = known.extended(answers)
             log.round("Frontier", points=len(known.points), open_segments=len(known.queries()))
     if not known.complete:
-        _explain_gaps(log, known, time_limit if known.queries() or left <= 0 else None)
+        explain_gaps(log, known, time_limit if known.queries() or left <= 0 else None)
     return known.listed()
 
 
@@ -89,7 +89,8 @@ def _round(
     return [answer for answers, _ in outcomes for answer in answers], max(seconds for _, seconds in outcomes)
 
 
-def _explain_gaps(log: RunLog, known: Frontier, time_limit: float | None) -> None:
+def explain_gaps(log: RunLog, known: Frontier, time_limit: float | None) -> None:
+    """Say what is unproven, and why. `time_limit` is given only if it ran out."""
     if known.lam is None and known.mu is None:
         gaps = "The frontier is partial: there may be more points between these, and wider ranges of lambda."
     elif known.listed()[0].optimal:
@@ -99,4 +100,4 @@ def _explain_gaps(log: RunLog, known: Frontier, time_limit: float | None) -> Non
     if time_limit:
         log.note(f"{gaps} The time limit of {time_limit:g} s ran out.")
     else:
-        log.note(f"{gaps} It was too hard without a larger cut. To finish, {room_for(max(known.failed.values()))}.")
+        log.note(f"{gaps} It was too hard without a larger cut. To finish, {room_for(log.counts['similar_pairs'])}.")

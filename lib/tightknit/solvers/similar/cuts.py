@@ -35,10 +35,12 @@ def pair_cut(problem: Problem, goal: Goal, taken: Mask, free: Ints) -> Mask:
     supply[: len(nodes)] = doubled.capacities(own, total, len(free), size)[0] - c * size
     np.add.at(supply, first, backward)
     np.add.at(supply, second, backward)
-    network = Network(Graph(len(supply), first, second))
-    del first, second, weight, times
+    del weight, times
     forward = backward.copy()
     forward[pairs:] = b + 1  # An arc that costs more to cut than its vertex costs to take is as good as infinite.
+    _even_out(first, second, forward, backward, supply)
+    network = Network(Graph(len(supply), first, second))
+    del first, second
     chosen = taken.copy()
     chosen[free] = network.min_cut(forward, backward, supply)[node_of]
     return chosen

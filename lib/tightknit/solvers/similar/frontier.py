@@ -53,14 +53,14 @@ class Frontier:
         self.points: list[Point] = []  # From most similar to densest.
         self.ties: list[Lambda] = []  # Point i is the best known from ties[i] to ties[i + 1].
         self.solved: list[Lambda] = []
-        self.failed: dict[Lambda, int] = {}  # With the pairs that a cut would need.
+        self.failed: frozenset[Lambda] = frozenset()
 
     def extended(self, answers: Iterable[Answer]) -> Frontier:
         answers, new = list(answers), copy(self)
         new.points = _hull([*self.points, *(answer.point for answer in answers)])
         new.ties = [Fraction(0), *(_tie(a, b) for a, b in pairwise(new.points)), math.inf]
         new.solved = sorted({*self.solved, *(answer.lam for answer in answers if answer.proven)})
-        new.failed = self.failed | {answer.lam: answer.pairs_needed for answer in answers if not answer.proven}
+        new.failed = self.failed | {answer.lam for answer in answers if not answer.proven}
         return new
 
     @property

@@ -34,7 +34,6 @@ class Answer:
     lam: Lambda
     point: Point
     proven: bool
-    pairs_needed: int = 0  # The size of the cut that would have proven it.
 
 
 @dataclass
@@ -79,7 +78,7 @@ class Solver:
             while self._improve():
                 self._climb(self._best)
         except _UnfinishedError:
-            return Answer(lam, problem.point(self._best), False, pair_count(problem, self._within))
+            return Answer(lam, problem.point(self._best), proven=False)
         return Answer(lam, problem.point(self._best), proven=True)
 
     def _climb(self, start: EdgeSet) -> None:
@@ -129,9 +128,12 @@ class Solver:
                 self._offer(goal, self._measure(box.taken))
             elif self._may_hold_better(goal, box) and goal.value(self._best) <= 0:
                 earned = (self.steps - began) // _STEPS_PER_PAIR
-                if root_pairs <= self._max_pairs and (ungrouped or root_pairs <= earned):
+                exhausted = self._boxes >= MAX_BOXES and self.steps - self._began >= MAX_STEPS
+                if root_pairs <= self._max_pairs and (ungrouped or exhausted or root_pairs <= earned):
                     self._cut_root(goal, root)
                     return
+                if exhausted:
+                    raise _UnfinishedError
                 small = min(earned // 8, self._max_pairs)
                 likely = root_pairs * (len(box.free) / len(root.free)) ** 2  # Much cheaper than a count.
                 if likely <= small and self._cut_size(goal, box) <= small:
@@ -178,8 +180,6 @@ class Solver:
     def _halves(self, box: _Box) -> list[_Box]:
         """Split on the class that adds most to the slack of the bound."""
         self._boxes += 2
-        if self._boxes > MAX_BOXES and self.steps - self._began > MAX_STEPS:
-            raise _UnfinishedError
         width = box.hi - box.lo
         k = np.argmax(width * (self._times_hi(box.hi) - self._times_lo(box.lo) + 1.0))
         below, above = box.hi.copy(), box.lo.copy()
