@@ -83,7 +83,7 @@ def test_the_demo_runs_without_chatter_and_ends_with_its_report(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "billing-api" in done.stdout
-    assert Path(done.stdout.split(": ")[-1].strip()).is_file()
+    assert (tmp_path / done.stdout.split(": ")[-1].strip()).is_file()
 
 
 def test_spark_submit_without_the_jar_names_it_when_a_step_needs_it(tmp_path):

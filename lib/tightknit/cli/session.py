@@ -32,6 +32,8 @@ def local_settings() -> dict[str, str]:
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
     }
+    if sys.platform == "linux":  # Hash tables are read at random, and large pages save most of the misses.
+        settings["spark.driver.extraJavaOptions"] += " -XX:+UseTransparentHugePages"
     if jars := sorted(Path(sys.prefix, "share", "tightknit", "jars").glob("*.jar")):
         settings["spark.driver.extraClassPath"] = os.pathsep.join(map(str, jars))
     return settings

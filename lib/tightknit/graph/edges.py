@@ -85,6 +85,12 @@ def ends(edges: DataFrame, *columns: str) -> DataFrame:
     return edges.select(F.explode(F.array("src", "dst")).alias("id"), *columns)
 
 
+def arcs(edges: DataFrame) -> DataFrame:
+    """Each edge from both its ends, as (id, neighbour) and its other columns."""
+    turns = (F.struct(F.col(a).alias("id"), F.col(b).alias("neighbour")) for a, b in (("src", "dst"), ("dst", "src")))
+    return edges.select(F.inline(F.array(*turns)), "*").drop("src", "dst")
+
+
 def joinable(vertices: DataFrame, count: int) -> DataFrame:
     """A table of `count` vertices, to be broadcast in a join if it is small enough."""
     return F.broadcast(vertices) if count <= BROADCAST_VERTICES else vertices

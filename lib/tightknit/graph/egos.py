@@ -3,17 +3,9 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tightknit.graph.edges import ends
+from tightknit.graph.edges import arcs, ends
 from tightknit.graph.frames import core_numbers
 from tightknit.graph.workspace import Workspace
-
-
-def arcs(edges: DataFrame) -> DataFrame:
-    """Each edge from both its ends, as (id, neighbour, weight)."""
-    both = F.array(
-        *(F.struct(F.col(a).alias("id"), F.col(b).alias("neighbour")) for a, b in (("src", "dst"), ("dst", "src")))
-    )
-    return edges.select(F.inline(both), "weight")
 
 
 def ego_bounds(work: Workspace, edges: DataFrame) -> DataFrame:

@@ -61,6 +61,11 @@ class Kernel:
         rows = self.strengths.groupBy(bucket).agg(F.min("strength"), F.max("strength"), F.count("*"), F.sum("ties"))
         return sorted((_Bucket(*row[1:]) for row in rows.collect()), key=lambda bucket: bucket.lowest)
 
+    @property
+    def vertices(self) -> int:
+        """How many have a positive edge."""
+        return sum(bucket.vertices for bucket in self.histogram)
+
     def only(self, edges: DataFrame, rows: int) -> Kernel:
         """A fresh start on a part of this kernel."""
         return replace(self, edges=edges, rows=rows, parent=None)
@@ -104,13 +109,12 @@ def peel_below(kernel: Kernel, threshold: float, limit: int) -> Kernel:
 
 def strongest_part(kernel: Kernel, limit: int) -> DataFrame:
     """The edges among the strongest vertices, for as many of those as `limit` edges allow."""
-    count = sum(bucket.vertices for bucket in kernel.histogram)
     # Single precision hides the rounding errors that depend on the order of the rows.
     place = F.struct(-F.col("strength").cast("float"), F.col("id"))
     edges = kernel.edges
     for end in ("src", "dst"):
         edges = edges.join(
-            joinable(kernel.strengths.select(F.col("id").alias(end), place.alias(f"{end}_place")), count), end
+            joinable(kernel.strengths.select(F.col("id").alias(end), place.alias(f"{end}_place")), kernel.vertices), end
         )
     first = edges.withColumn("place", F.greatest("src_place", "dst_place")).orderBy("place").limit(limit + 1)
     stored = kernel.work.store(first.select("src", "dst", "weight", "place"), last=F.max("place"))

@@ -3,8 +3,27 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tightknit.graph.edges import arcs, joinable
 from tightknit.graph.frames import components
 from tightknit.graph.workspace import Workspace
+
+_HOPS = 4
+
+
+def is_plainly_connected(work: Workspace, edges: DataFrame, vertices: DataFrame, count: int) -> bool:
+    """Whether a few hops over positive edges lead from the strongest of `count` `vertices` (id, strength) to all.
+
+    A dense core is usually one such piece, and this costs a fraction of finding its components.
+    """
+    steps = arcs(edges.where(F.col("weight") > 0))
+    reached = vertices.orderBy(F.desc("strength"), "id").limit(1).select("id")
+    for _ in range(_HOPS):
+        nearby = steps.join(joinable(reached, count), "id", "semi").select(F.col("neighbour").alias("id"))
+        stored = work.store(reached.union(nearby).distinct())
+        if stored.rows == count:
+            return True
+        reached = stored.table
+    return False
 
 
 def split_by_component(work: Workspace, edges: DataFrame, rows: int, limit: int) -> tuple[DataFrame, DataFrame, int]:

@@ -82,3 +82,11 @@ def test_a_paper_method_runs_on_the_kernel(spark):
     graph = random_graph(5, 12, kind="real")
     (group,) = groups_of(tk.densest(as_table(spark, graph), measure="affinity", method="newsea", max_task_edges=10))
     assert group["upper_bound"] >= local_optima(graph)[0][0] >= group["score"] - 1e-9 > 0
+
+
+def test_one_dense_piece_beyond_a_task_gets_a_group_and_an_honest_bound(spark):
+    result = tk.densest(as_table(spark, from_networkx(nx.complete_graph(12))), max_task_edges=20)
+    (group,) = groups_of(result)
+    assert (group["score"], group["upper_bound"] >= 11, group["optimal"]) == (5, True, False)
+    assert "Split into components" not in steps_of(result)
+    assert "max_task_edges" in result.run["notes"][0]

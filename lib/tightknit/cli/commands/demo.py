@@ -9,7 +9,6 @@ from pathlib import Path
 import click
 
 from tightknit.cli.commands import contrast
-from tightknit.errors import printable
 
 _TEAMS = ("billing", "search", "catalog", "identity", "shipping", "media")
 _ROLES = ("api", "web", "worker", "cache", "queue", "store", "cron", "proxy")
@@ -39,19 +38,8 @@ def command(out: str) -> None:
         march, april = Path(folder, "march.csv"), Path(folder, "april.csv")
         march.write_text("\n".join(_calls(seed=3, features=False)))
         april.write_text("\n".join(_calls(seed=4, features=True)))
-        arguments = [
-            "--before",
-            f"file:{march.as_posix()}",
-            "--after",
-            f"file:{april.as_posix()}",
-            "--top",
-            "2",
-            "--out",
-            out,
-            "--quiet",
-        ]
-        contrast.command.main(arguments, standalone_mode=False)
-    click.echo(f"\nOpen the report: {printable(Path(out, 'report.html').absolute())}")
+        snapshots = ["--before", f"file:{march.as_posix()}", "--after", f"file:{april.as_posix()}"]
+        contrast.command.main([*snapshots, "--top", "2", "--out", out, "--quiet"], standalone_mode=False)
 
 
 def _calls(*, seed: int, features: bool) -> Iterator[str]:

@@ -16,8 +16,8 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from tightknit.graph.arrays import indexed
-from tightknit.graph.edges import within
-from tightknit.graph.egos import arcs, ego_bounds, ego_nets, towards_higher_degree, with_enough_shares
+from tightknit.graph.edges import arcs, within
+from tightknit.graph.egos import ego_bounds, ego_nets, towards_higher_degree, with_enough_shares
 from tightknit.graph.peel import Kernel, peel_below, peel_to_fit
 from tightknit.graph.ship import Tables, solve_each
 from tightknit.graph.workspace import Workspace

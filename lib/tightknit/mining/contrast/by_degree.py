@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tightknit.graph.peel import Kernel, peel_below, peel_to_fit, strongest_part
-from tightknit.graph.pieces import split_by_component
+from tightknit.graph.pieces import is_plainly_connected, split_by_component
 from tightknit.graph.workspace import Workspace
 from tightknit.mining.contrast.answer import ids_of
 from tightknit.mining.contrast.tasks import Solver, solved
@@ -53,18 +53,17 @@ def _recovered(kernel: Kernel, found: list[Group], solver: Solver, limit: int) -
     with work.log.step("Peeling"):
         core = peel_below(kernel, ranked(found)[0].score / 2 * (1 - TOLERANCE), limit)
 
-    if core.rows <= limit:
-        again = solved(work, core.edges, solver)
-    else:
+    again: list[Group] = []
+    if core.rows > limit and not is_plainly_connected(work, core.edges, core.strengths, core.vertices):
         # Some optimum lies within one component of the positive edges.
         fitting, oversized, rows = split_by_component(work, core.edges, core.rows, limit)
-        again = solved(work, fitting, solver, by="task")
-        if rows:
-            core = core.only(oversized, rows)
-            found = [*found, *solved(work, strongest_part(core, limit), solver)]
-            with work.log.step("Peeling"):
-                core = peel_to_fit(core, limit, _GENTLY)
-            again += solved(work, core.edges, solver)
+        again, core = solved(work, fitting, solver, by="task"), core.only(oversized, rows)
+    if core.rows > limit:
+        found = [*found, *solved(work, strongest_part(core, limit), solver)]
+        with work.log.step("Peeling"):
+            core = peel_to_fit(core, limit, _GENTLY)
+    if core.rows:
+        again += solved(work, core.edges, solver)
     best = replace(ranked(found + again)[0], upper_bound=bound).bounded(_bound(core, again))
     if core.dropped * 2 > best.score * (1 + TOLERANCE) and not best.optimal:
         work.log.note(
