@@ -70,7 +70,7 @@ def test_condmat_in_quarters_is_found_as_well_as_in_one_task(spark, shared):
 
 
 def test_own_blocks_that_are_too_large_or_incomplete_still_work(spark, monkeypatch):
-    monkeypatch.setattr("tightknit.mining.anomaly.search._DRIVER_EDGES", 5)
+    monkeypatch.setattr("tightknit.mining.anomaly.search.DRIVER_ROWS", 5)
     blocks = pd.DataFrame({"id": np.arange(132), "block": np.where(np.arange(132) < 108, "north", "south")})
     edges, values, blocks = map(spark.createDataFrame, (EDGES, raised(square(7)), blocks))
     result = tk.block_anomaly(edges, values, blocks=blocks, method="ghtp", solver="parallel", max_task_edges=190)

@@ -137,7 +137,7 @@ def test_a_region_that_cannot_fit_gets_a_true_bound(spark):
 
 
 def test_the_tables_tell_the_story(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(answers, "_DRIVER_EDGES", 3)
+    monkeypatch.setattr(answers, "DRIVER_ROWS", 3)
     result = tk.coherent(*snapshots(spark, STORY), seeds="a", top=3, scratch_dir=tmp_path)
     assert [tuple(row.values()) for row in rows_of(result, "subgraphs")] == [
         (1, 16 / 5, 16 / 5, True, 5, 6, 2.0),

@@ -46,7 +46,7 @@ def planted():
 
 
 def test_direction_repeats_loops_and_weights_do_not_count(spark, monkeypatch):
-    monkeypatch.setattr(level_tables, "_DRIVER_EDGES", 3)
+    monkeypatch.setattr(level_tables, "DRIVER_ROWS", 3)
     graph = nx.Graph([*combinations("abcd", 2), ("d", "e"), ("e", "f")])
     rows = [*graph.edges, ("b", "a"), ("a", "b"), ("f", "f")]
     edges = frame(spark, rows).selectExpr("src", "dst", "-3.0 AS weight")

@@ -59,11 +59,12 @@ def stacked(top: Table, bottom: Table) -> Table:
     return top.unionByName(bottom) if isinstance(top, DataFrame) else pa.concat_tables([top, bottom])
 
 
-def with_flag(table: Table, name: str, column: str, texts: Sequence[str]) -> Table:
-    """Add a column that says whether `column`, as text, is one of `texts`."""
+def with_flag(table: Table, name: str, columns: Sequence[str], texts: Sequence[str]) -> Table:
+    """Add a column that says whether `columns`, as text with colons between them, are one of `texts`."""
     if isinstance(table, DataFrame):
-        return table.withColumn(name, F.col(column).cast("string").isin(list(texts)))
-    return table.append_column(name, pc.is_in(table[column].cast(pa.string()), pa.array(texts, pa.string())))
+        return table.withColumn(name, F.concat_ws(":", *columns).isin(list(texts)))
+    spelt = pc.binary_join_element_wise(*(table[column].cast(pa.string()) for column in columns), ":")
+    return table.append_column(name, pc.is_in(spelt, pa.array(texts, pa.string())))
 
 
 def with_greater(table: Table, name: str, left: str, right: str) -> Table:

@@ -127,7 +127,8 @@ class Sample:
         members = self._of_these_groups("members")
         options = self._result.run.get("options", {})
         asked = options.get("seeds") or options.get("query")
-        return tables.with_flag(members, "asked", "id", list(map(str, asked))) if asked else members
+        key = ["side", "id"] if options.get("bipartite") else ["id"]
+        return tables.with_flag(members, "asked", key, list(map(str, asked))) if asked else members
 
     @cached_property
     def _edges(self) -> Table:

@@ -13,6 +13,7 @@ from pyspark.sql.types import DataType
 from tightknit.storage import PathLike
 
 TABLES = ("subgraphs", "members", "edges")
+DRIVER_ROWS = 1_000_000  # A longer table of a result stays in Spark.
 
 Table: TypeAlias = DataFrame | pa.Table
 

@@ -19,9 +19,9 @@ from tightknit.mining.anomaly.tasks import Found, Layout, edge_rows, found_by, i
 from tightknit.mining.partition import blocks_of
 from tightknit.solvers.anomaly.method import Settings, find_regions
 from tightknit.solvers.graph import Ints
+from tightknit.tables.result import DRIVER_ROWS
 
 _BLOCK_EDGES = 50_000  # By default. Smaller blocks fit their sizes to fewer values, and larger ones project slowly.
-_DRIVER_EDGES = 1_000_000  # An answer with more edges stays in Spark.
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def _on_executors(work: Workspace, problem: Problem, blocks: int | Blocks) -> Fo
         team = SparkTeam(work, workers, tables, partial(shard_of, layout=problem.layout, owner=owner))
     with work.log.step("searching"):
         outcome = find_regions(team, problem.settings, work.log.round)
-        large = sum(finding.edges for finding in outcome.findings) > _DRIVER_EDGES
+        large = sum(finding.edges for finding in outcome.findings) > DRIVER_ROWS
         found = found_by(team, outcome, problem.layout, with_edges=not large)
         if large:
             rows = partial(edge_rows, findings=outcome.findings, layout=problem.layout)

@@ -15,9 +15,7 @@ from tightknit.graph.given import listing
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.coherent.queries import Queries
 from tightknit.runlog import RunLog
-from tightknit.tables.result import SUBGRAPH_FIELDS, Result, Table, arrow_table
-
-_DRIVER_EDGES = 500_000  # A longer list of the groups' edges stays in Spark.
+from tightknit.tables.result import DRIVER_ROWS, SUBGRAPH_FIELDS, Result, Table, arrow_table
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ def _inner_edges(work: Workspace, scores: DataFrame, members: pa.Table) -> DataF
 
 
 def _keyed_edges(work: Workspace, edges: Stored, keys: pa.Table) -> Table:
-    if edges.rows <= _DRIVER_EDGES:
+    if edges.rows <= DRIVER_ROWS:
         table = edges.table.toArrow().sort_by([(name, "ascending") for name in ("group", "src", "dst")])
         return _beside(keys.take(table["group"]), table.drop_columns("group"))
     numbered = work.spark.createDataFrame(keys.append_column("group", pa.array(np.arange(len(keys), dtype=np.int32))))

@@ -17,9 +17,8 @@ from tightknit.solvers.graph import Graph, Mask
 from tightknit.solvers.hierarchy import Level, nested_levels
 from tightknit.solvers.hierarchy.goal import Settings, Space
 from tightknit.solvers.hierarchy.plain import Peeled
-from tightknit.tables.result import SUBGRAPH_FIELDS, Result, Table, arrow_table
+from tightknit.tables.result import DRIVER_ROWS, SUBGRAPH_FIELDS, Result, Table, arrow_table
 
-_DRIVER_EDGES = 500_000  # A longer list of the levels' edges stays in Spark.
 _WIDE_GAP = 1.1
 
 
@@ -99,7 +98,7 @@ def _inner_edges(work: Workspace, graph: Stored, found: Found, bipartite: bool) 
         depths = members.where(F.col("side") == end) if bipartite else members
         edges = edges.join(depths.select("id", "depth").toDF(end, f"{end}_depth"), end)
     edges = edges.select("src", "dst", "weight", F.least("src_depth", "dst_depth").alias("depth"))
-    if sum(level.edges for level in found.levels) > _DRIVER_EDGES:
+    if sum(level.edges for level in found.levels) > DRIVER_ROWS:
         subgraph = F.explode(F.sequence(F.lit(1), "depth")).alias("subgraph")
         return work.keep(edges.select(subgraph, "src", "dst", "weight"))
     return _by_level(edges.toArrow().sort_by([(end, "ascending") for end in SIDES]), len(found.levels))

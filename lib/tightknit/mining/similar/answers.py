@@ -15,9 +15,7 @@ from tightknit.graph.workspace import Workspace
 from tightknit.solvers.graph import Ints, Mask
 from tightknit.solvers.similar.frontier import Listed
 from tightknit.solvers.similar.problem import Point
-from tightknit.tables.result import SUBGRAPH_FIELDS, Result, arrow_table
-
-DRIVER_ROWS = 1_500_000  # A larger table of the result stays in Spark.
+from tightknit.tables.result import DRIVER_ROWS, SUBGRAPH_FIELDS, Result, arrow_table
 
 _FIGURES = ("similarity", "density", "lambda_min", "lambda_max")
 
