@@ -67,7 +67,7 @@ def ingest(
     zone = re.sub(r"[^A-Za-z0-9+-]", "_", time_zone)
     tidy(root, layout.is_whole)
     with drafting(root / _CUT) as draft:
-        logger.info("Cutting the log")
+        logger.info("Cutting the log", extra={"is_step": True})
         cut = draft / "cut"
         stamps = {
             day: Stamp(period, rows, digest, zone)
@@ -88,8 +88,8 @@ def ingest(
         changed = sorted(day for day, stamp in stamps.items() if before.get(day) != stamp)
         for day in existing.intersection(changed):  # All of them first, so that a refusal changes nothing.
             refuse_foreign(layout.dated(root, day), layout.SNAPSHOT)
+        logger.info("Moving the snapshots into place", extra={"is_step": True})
         for day in changed:
-            logger.info("Writing %s", day)
             with replacing(layout.dated(root, day), layout.SNAPSHOT) as new:
                 _fill(new, cut / f"{_DAY}={day}" if stamps[day].rows else log.limit(0).toArrow())
                 seal_table(new, str(stamps[day]))

@@ -78,7 +78,7 @@ def _run_date(spark: SparkSession, job: Job, lake: Lake, day: date, folder: Loca
         if job.baseline and not task.earlier:
             return Outcome(job.name, day, Status.FIRST, "there is no earlier snapshot to compare with")
         check_destination(spark, str(folder))
-        logger.info("%s, %s", job.name, day)
+        logger.info("%s, %s", job.name, day, extra={"is_step": True})
         result = task.run()
         result.write(str(folder))
         return Outcome(job.name, day, Status.DONE, _groups(result))
@@ -101,7 +101,7 @@ def _refresh_history(spark: SparkSession, job: Job, folder: Location) -> None:
         tag = history_tag(copies, job.min_overlap)
         if not copies or (layout.table_tag(folder / HISTORY) == tag and (folder / layout.PAGE).exists()):
             return
-        logger.info("%s, history", job.name)
+        logger.info("%s, history", job.name, extra={"is_step": True})
         history = history_of(spark, copies, job.min_overlap)
         (folder / layout.PAGE).delete()  # If the run is killed before the new page, the next sees that it is missing.
         write_history(history, folder, tag)
