@@ -1,8 +1,9 @@
+import pyarrow as pa
 import pytest
 
 from tightknit import InputError
 from tightknit.graph import edges as edge_steps
-from tightknit.graph.ship import gather_each
+from tightknit.graph.ship import as_frame, gather_each
 
 
 def test_each_key_gets_all_its_rows_of_each_table(spark):
@@ -30,3 +31,8 @@ def test_a_vertex_set_too_large_to_broadcast_is_shuffled(spark):
     kept = edge_steps.within(edges, vertices, edge_steps.BROADCAST_VERTICES + 1)
     assert "Broadcast" not in kept._jdf.queryExecution().executedPlan().toString()
     assert sorted(map(tuple, kept.collect())) == [(3, 4), (4, 5), (5, 6)]
+
+
+def test_rows_after_an_empty_chunk_reach_spark(spark):
+    table = pa.table({"id": pa.chunked_array([[1], [], [2]], pa.int64())})
+    assert [row.id for row in as_frame(spark, table).collect()] == [1, 2]

@@ -123,7 +123,7 @@ def test_peeling_proves_a_core_that_the_strongest_vertices_miss(spark):
     result = tk.coherent(*snapshots(spark, pair), max_task_edges=22)
     assert by_query(result) == {None: (set(range(6)), 2.5, [(set(range(7)), 9 / 7)])}
     assert all_optimal(result)
-    assert any(entry["step"] == "peel" for entry in result.run["rounds"])
+    assert any(entry["step"] == "Peel" for entry in result.run["rounds"])
 
 
 def test_a_region_that_cannot_fit_gets_a_true_bound(spark):

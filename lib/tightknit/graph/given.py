@@ -11,6 +11,7 @@ from pyspark.sql.types import DataType, StringType
 
 from tightknit.errors import InputError, quoted
 from tightknit.graph.edges import joinable
+from tightknit.graph.ship import as_frame
 
 Id = int | str
 
@@ -46,7 +47,7 @@ def absent(ids: Collection[Id], *tables: DataFrame) -> set[Id]:
         if not missing:
             break
         kind = to_arrow_type(table.schema["id"].dataType)
-        wanted = table.sparkSession.createDataFrame(pa.table({"id": pa.array(missing, kind)}))
+        wanted = as_frame(table.sparkSession, pa.table({"id": pa.array(missing, kind)}))
         missing -= {row.id for row in table.join(joinable(wanted, len(missing)), "id", "semi").distinct().collect()}
     return missing
 

@@ -40,7 +40,7 @@ def _reached(work: Workspace, pair: DataFrame, sources: DataFrame, count: int, r
             break
         firsts = reached.groupBy("query", "id").agg(*(F.min(side).alias(side) for side in _SNAPSHOTS))
         stored = work.store(firsts, frontier=F.count_if(F.greatest(*_SNAPSHOTS) == hop))
-        work.log.round("search", hop=hop, vertices=stored.rows)
+        work.log.round("Search", hop=hop, vertices=stored.rows)
         reached, count = stored.table, stored.metrics["frontier"]
         if not count:
             break

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import BinaryType, StructField, StructType
@@ -19,6 +19,14 @@ Answer = TypeVar("Answer")
 Tables = dict[str, pa.Table]
 
 _TASKS_PER_CORE = 2
+
+
+def as_frame(spark: SparkSession, table: pa.Table | DataFrame) -> DataFrame:
+    """A table that may be on the driver, as a DataFrame."""
+    if isinstance(table, DataFrame):
+        return table
+    # Spark silently stops reading at an empty chunk, and cannot convert a column of lists that has no chunk.
+    return spark.createDataFrame(table.combine_chunks() if table.num_rows else table.schema.empty_table())
 
 
 def solve_each(

@@ -53,7 +53,7 @@ def blocks_of(work: Workspace, links: Stored, blocks: int, max_task_edges: int, 
     both_ways = F.array(*(F.struct(F.col(a).alias("id"), F.xxhash64(b).alias("head")) for a, b in _WAYS))
     arcs = edges.select(F.inline(both_ways)).withColumn("tail", F.xxhash64("id"))
     arcs = arcs.withColumn("worker", F.pmod("tail", F.lit(workers)).cast("int"))
-    with work.log.step("partitioning"):
+    with work.log.step("Partitioning"):
         team = SparkTeam(work, workers, {"arcs": arcs}, partial(_finest_level, workers=workers, by_edges=by_edges))
         partition_shards(team, blocks, max_task_edges, work.log.round)
     return team.table(_own_blocks, schema)

@@ -18,6 +18,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from tightknit.graph.ship import as_frame
 from tightknit.storage import Location
 from tightknit.tables import layout
 from tightknit.tables.layout import Copy
@@ -139,12 +140,12 @@ def _overlaps(
     spark: SparkSession, members: Table, dates: list[date]
 ) -> tuple[dict[tuple[date, Any, int], int], list[Shared]]:
     """The size of each group, and what it shares with those of the date before. Members stay in Spark."""
-    frame = members if isinstance(members, DataFrame) else spark.createDataFrame(members)
+    frame = as_frame(spark, members)
     query = F.col("query") if "query" in frame.columns else F.lit(None).cast("int")
     side = F.coalesce("side", F.lit("")) if "side" in frame.columns else F.lit("")
     rows = frame.select("date", query.alias("query"), "subgraph", "id", side.alias("side")).distinct()
     steps = pa.table(list(zip(*pairwise(dates), strict=True)) or [pa.array([], pa.date32())] * 2, ["date", "next"])
-    carried = rows.join(F.broadcast(spark.createDataFrame(steps)), "date").select(
+    carried = rows.join(F.broadcast(as_frame(spark, steps)), "date").select(
         F.col("next").alias("date"), "query", "subgraph", "id", "side"
     )
     now, then = rows.alias("now"), carried.alias("then")

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column, DataFrame, SparkSession, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from tightknit.graph.ship import as_frame
 from tightknit.tables.result import Table
 
 UP, DOWN, LARGEST = "up", "down", "largest"  # The last is downwards, whatever the sign.
@@ -103,7 +104,7 @@ def joined(left: Table, right: Table, on: Sequence[str], *, keep_all: bool = Fal
     """The rows of `left` that have a match, or all of them, with the other columns of `right`."""
     if isinstance(left, DataFrame) or isinstance(right, DataFrame):
         spark = (left if isinstance(left, DataFrame) else right).sparkSession
-        left, right = (_as_frame(spark, side) for side in (left, right))
+        left, right = (as_frame(spark, side) for side in (left, right))
         return left.join(right, list(on), "left" if keep_all else "inner")
     # Arrow's join cannot carry lists, so only the keys and the row numbers go through it.
     keys = pa.table({key: left[key].cast(right[key].type) for key in on} | {"_row": np.arange(left.num_rows)})
@@ -136,13 +137,6 @@ def first_rows(table: Table, by: Sequence[str], order: Order, each: int) -> pa.T
 
 def in_order(table: pa.Table, order: Order) -> pa.Table:
     return table.take(_sorted_positions(table, order))
-
-
-def _as_frame(spark: SparkSession, table: Table) -> DataFrame:
-    if isinstance(table, DataFrame):
-        return table
-    # Spark stops reading at an empty chunk, and cannot convert a column of lists that has no chunk.
-    return spark.createDataFrame(table.combine_chunks() if table.num_rows else table.schema.empty_table())
 
 
 def _sorted_positions(table: pa.Table, order: Order) -> np.ndarray:

@@ -7,6 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tightknit.errors import quoted
+from tightknit.graph.ship import as_frame
 from tightknit.report import anywhere as tables
 from tightknit.report.anywhere import DOWN, UP
 from tightknit.runlog import logger
@@ -35,7 +36,7 @@ def _named(members: Table, names: DataFrame) -> Table:
         return keyed.join(one_each, "_text", "left").select(*columns, "name")
 
     texts = members["id"].cast(pa.string())
-    wanted = names.sparkSession.createDataFrame(pa.table({"_text": texts.unique()}))
+    wanted = as_frame(names.sparkSession, pa.table({"_text": texts.unique()}))
     found = names.join(F.broadcast(wanted), "_text", "semi").toArrow().sort_by([("name", "descending")])
     name_of = dict(zip(found["_text"].to_pylist(), found["name"].to_pylist(), strict=True))
     return members.select(columns).append_column("name", pa.array(map(name_of.get, texts.to_pylist()), pa.string()))

@@ -93,7 +93,7 @@ def partition_shards(team: Team, parts: int, max_edges: int, progress: Callable[
             team.run(_cluster, turn, int(cap / team.size))
         team.run(_contract, team.size)
         before, size, depth = size, _total(team.run(_assemble, team.size)), depth + 1
-        progress("coarsening", vertices=size.vertices, edges=size.edges)
+        progress("Coarsening", vertices=size.vertices, edges=size.edges)
         # Where all clusters touch, more contraction costs more than leaving the lightest edges out.
         if size.vertices <= max_edges / 8 or cap >= total:
             break

@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import DataType
 
+from tightknit.graph.ship import as_frame
 from tightknit.storage import PathLike
 
 TABLES = ("subgraphs", "members", "edges")
@@ -71,9 +72,7 @@ class Result:
         return summary_html(self)
 
     def _frame(self, name: str) -> DataFrame:
-        table = self._tables[name]
-        # Spark stops reading at an empty chunk, and drops the rows after it.
-        return table if isinstance(table, DataFrame) else self._spark.createDataFrame(table.combine_chunks())
+        return as_frame(self._spark, self._tables[name])
 
 
 def session_of(result: Result) -> SparkSession:

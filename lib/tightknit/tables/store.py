@@ -17,6 +17,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from tightknit import __version__
 from tightknit.errors import InputError, printable
+from tightknit.graph.ship import as_frame
 from tightknit.storage import FILE_ERRORS, Location, PathLike, is_missing, reason
 from tightknit.tables import layout
 from tightknit.tables.layout import PAGE, RECORD, SUCCESS, Copy
@@ -105,7 +106,7 @@ def read_history(spark: SparkSession, job_folder: PathLike) -> DataFrame | None:
     if folder is None:
         return None
     parts = [read_parquet(folder / file.name) for file in layout.data_files(folder.files())]
-    return spark.createDataFrame(pa.concat_tables(parts).combine_chunks())
+    return as_frame(spark, pa.concat_tables(parts))
 
 
 def write_parquet(table: Table, folder: Location) -> None:

@@ -84,7 +84,7 @@ def store_readings(work: Workspace, values: DataFrame, kind: DataType) -> Readin
         F.max(F.col("value").try_cast("double")).alias("value"), F.count("*").alias("rows"), F.max(bad).alias("bad")
     )
     repeated = F.col("rows") > 1
-    with work.log.step("checking the values"):
+    with work.log.step("Checking the values"):
         stored = work.store(
             rows,
             bad=F.count_if("bad"),

@@ -77,7 +77,7 @@ def _in_one_task(work: Workspace, problem: Problem, blocks: int | Blocks) -> Fou
     else:
         count = blocks
     task = partial(in_one_task, layout=problem.layout, settings=problem.settings, blocks=count)
-    with work.log.step("searching"):
+    with work.log.step("Searching"):
         found, rounds = gather_each({"edges": edges, "values": values}, task)[0]
     for step, figures in rounds:
         work.log.round(step, **figures)
@@ -109,9 +109,9 @@ def _on_executors(work: Workspace, problem: Problem, blocks: int | Blocks) -> Fo
         "edges": placed.edges.withColumn("worker", _either_end(lambda block: owners[block])),
         "values": placed.values.withColumn("worker", owners[F.col("block")]),
     }
-    with work.log.step("laying out the blocks"):
+    with work.log.step("Laying out the blocks"):
         team = SparkTeam(work, workers, tables, partial(shard_of, layout=problem.layout, owner=owner))
-    with work.log.step("searching"):
+    with work.log.step("Searching"):
         outcome = find_regions(team, problem.settings, work.log.round)
         large = sum(finding.edges for finding in outcome.findings) > DRIVER_ROWS
         found = found_by(team, outcome, problem.layout, with_edges=not large)

@@ -12,6 +12,7 @@ from pyspark.sql.pandas.types import to_arrow_type
 
 from tightknit.graph.edges import ROUNDING, change, ends, joinable
 from tightknit.graph.given import listing
+from tightknit.graph.ship import as_frame
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.coherent.queries import Queries
 from tightknit.runlog import RunLog
@@ -98,7 +99,7 @@ def _inner_edges(work: Workspace, scores: DataFrame, members: pa.Table) -> DataF
     each = members.group_by("id").aggregate([("group", "list")]).rename_columns(["id", "groups"])
     # PySpark cannot convert a column of lists that has no chunk.
     each = each if len(each) else each.schema.empty_table()
-    groups = joinable(work.spark.createDataFrame(each), len(members))
+    groups = joinable(as_frame(work.spark, each), len(members))
     for end in ("src", "dst"):
         scores = scores.join(groups.toDF(end, f"{end}_groups"), end)
     group = F.explode(F.array_intersect("src_groups", "dst_groups")).alias("group")
@@ -109,7 +110,7 @@ def _keyed_edges(work: Workspace, edges: Stored, keys: pa.Table) -> Table:
     if edges.rows <= DRIVER_ROWS:
         table = edges.table.toArrow().sort_by([(name, "ascending") for name in ("group", "src", "dst")])
         return _beside(keys.take(table["group"]), table.drop_columns("group"))
-    numbered = work.spark.createDataFrame(keys.append_column("group", pa.array(np.arange(len(keys), dtype=np.int32))))
+    numbered = as_frame(work.spark, keys.append_column("group", pa.array(np.arange(len(keys), dtype=np.int32))))
     keyed = edges.table.join(joinable(numbered, len(keys)), "group")
     return work.keep(keyed.select(*keys.column_names, *edges.table.columns[1:]))
 

@@ -20,7 +20,7 @@ from pyspark.sql import functions as F
 
 from tightknit.graph.arrays import indexed
 from tightknit.graph.edges import ends, joinable, within
-from tightknit.graph.ship import Tables, gather_each
+from tightknit.graph.ship import Tables, as_frame, gather_each
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.coherent.answers import Best
 from tightknit.solvers.coherent import best_additions
@@ -123,7 +123,7 @@ def _peeled(
     """For the queries of `floors`, delete free vertices below the floor again and again, each in its own region."""
     table = pa.table({"query": pa.array(floors, pa.int32()), "floor": list(floors.values())})
     strong = F.col("source") | (F.col("strength") >= F.col("floor") * F.col("penalty"))
-    kept = work.store(candidates.join(F.broadcast(work.spark.createDataFrame(table)), "query").where(strong))
+    kept = work.store(candidates.join(F.broadcast(as_frame(work.spark, table)), "query").where(strong))
     arcs = kept.table.join(lists, "id").select("query", "id", F.inline("ties"))
     before = None
     for _ in range(_MOST_ROUNDS):
@@ -136,7 +136,7 @@ def _peeled(
         both = arcs.select("query", F.explode(F.array("id", "other")).alias("id"), "weight")
         strengths = both.groupBy("query", "id").agg(_strength())
         kept = work.store(kept.table.drop("strength").join(strengths, ["query", "id"], "left").where(strong))
-        work.log.round("peel", queries=len(floors), vertices=kept.rows, edges=stored.rows)
+        work.log.round("Peel", queries=len(floors), vertices=kept.rows, edges=stored.rows)
         if stored.rows + kept.rows <= limit or (before is not None and stored.rows >= _STALLED * before):
             break
         before = stored.rows

@@ -15,7 +15,7 @@ from tightknit.graph.arrays import indexed
 from tightknit.graph.edges import ends
 from tightknit.graph.given import Id
 from tightknit.graph.regions import regions
-from tightknit.graph.ship import Tables, gather_each
+from tightknit.graph.ship import Tables, as_frame, gather_each
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.coherent.answers import Answer, Best
 from tightknit.mining.coherent.prune import best_in_regions
@@ -49,7 +49,7 @@ def solve_by_region(work: Workspace, problem: Problem, seeds: list[list[Id]]) ->
         sources = _rows(forced, problem.kind)
         region = None
         if len(sources):
-            region = regions(work, scores, work.spark.createDataFrame(sources), len(sources), radius)
+            region = regions(work, scores, as_frame(work.spark, sources), len(sources), radius)
             work.log.round(metric, queries=len(forced), vertices=region.rows)
         edges = scores.select("src", "dst", F.col(metric).alias("weight")).where(F.col("weight") > 0)
         return best_in_regions(work, edges, region, problem.penalties, top, problem.max_task_edges)
@@ -77,7 +77,7 @@ def solve_whole(work: Workspace, problem: Problem, seeds: list[list[Id]]) -> lis
         return []
     copies = min(work.spark.sparkContext.defaultParallelism, 1 + len(seeds) // _QUERIES_PER_COPY)
     asked = pa.table({"query": np.arange(len(seeds)), "seeds": pa.array(seeds, pa.list_(problem.kind))})
-    queries = work.spark.createDataFrame(asked)
+    queries = as_frame(work.spark, asked)
 
     def copied(table: DataFrame) -> DataFrame:
         return table.withColumn("copy", F.explode(F.sequence(F.lit(0), F.lit(copies - 1))))

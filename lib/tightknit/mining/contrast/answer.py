@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from tightknit.graph.edges import within
+from tightknit.graph.ship import as_frame
 from tightknit.graph.workspace import Workspace
 from tightknit.runlog import RunLog
 from tightknit.solvers.group import Group
@@ -20,9 +21,7 @@ _FEW_TIES = 3
 
 
 def ids_of(spark: SparkSession, groups: list[Group], kind: DataType) -> DataFrame:
-    return spark.createDataFrame(
-        arrow_table([{"id": member} for group in groups for member in group.members], ("id", kind))
-    )
+    return as_frame(spark, arrow_table([{"id": member} for group in groups for member in group.members], ("id", kind)))
 
 
 def among(edges: DataFrame, groups: list[Group]) -> DataFrame:

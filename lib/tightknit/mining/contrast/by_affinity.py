@@ -19,7 +19,7 @@ from tightknit.graph.arrays import indexed
 from tightknit.graph.edges import arcs, within
 from tightknit.graph.egos import ego_bounds, ego_nets, towards_higher_degree, with_enough_shares
 from tightknit.graph.peel import Kernel, peel_below, peel_to_fit
-from tightknit.graph.ship import Tables, solve_each
+from tightknit.graph.ship import Tables, as_frame, solve_each
 from tightknit.graph.workspace import Workspace
 from tightknit.mining.contrast.tasks import Solver, solved
 from tightknit.solvers.affinity import top_by_affinity, top_by_sea, top_through
@@ -99,7 +99,7 @@ class _Ranking:
             for member, x in zip(group.members, group.shares, strict=True)
         ]
         fields = ("group", pa.int32()), ("id", self.edges.schema["src"].dataType), ("x", pa.float64())
-        shares = F.broadcast(self.work.spark.createDataFrame(arrow_table(rows, *fields)))
+        shares = F.broadcast(as_frame(self.work.spark, arrow_table(rows, *fields)))
         pulls = (
             arcs(self.edges)
             .join(shares, "id")

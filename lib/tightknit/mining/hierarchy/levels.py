@@ -10,7 +10,7 @@ from pyspark.sql.pandas.types import to_arrow_type
 
 from tightknit.graph.arrays import indexed
 from tightknit.graph.edges import joinable
-from tightknit.graph.ship import Tables
+from tightknit.graph.ship import Tables, as_frame
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.hierarchy.options import SIDES, Vertex
 from tightknit.solvers.graph import Graph, Mask
@@ -92,7 +92,7 @@ def _inner_edges(work: Workspace, graph: Stored, found: Found, bipartite: bool) 
     if not found.levels:
         kind = graph.table.schema["src"].dataType
         return arrow_table([], ("subgraph", pa.int32()), ("src", kind), ("dst", kind), ("weight", pa.float64()))
-    members = joinable(work.spark.createDataFrame(found.members), len(found.members))
+    members = joinable(as_frame(work.spark, found.members), len(found.members))
     edges = graph.table
     for end in SIDES:
         depths = members.where(F.col("side") == end) if bipartite else members

@@ -18,6 +18,7 @@ from tightknit.errors import InputError
 from tightknit.graph.edges import ends, joinable, within
 from tightknit.graph.given import Id
 from tightknit.graph.peel import Kernel, peel_to_fit, strongest_part
+from tightknit.graph.ship import as_frame
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.hierarchy.options import SIDES, Vertex
 from tightknit.solvers.hierarchy.bounds import Histogram, bound_by_degrees
@@ -121,9 +122,7 @@ def _near(whole: Kernel, query: list[Id], limit: int) -> dict[Id, int]:
     spark, kind = whole.work.spark, to_arrow_type(whole.edges.schema["src"].dataType)
 
     def table(**columns: list[Id]) -> DataFrame:
-        return F.broadcast(
-            spark.createDataFrame(pa.table({name: pa.array(ids, kind) for name, ids in columns.items()}))
-        )
+        return F.broadcast(as_frame(spark, pa.table({name: pa.array(ids, kind) for name, ids in columns.items()})))
 
     if math.comb(len(query), 2) > limit and (own := within(whole.edges, table(id=query), len(query)).count()) > limit:
         raise InputError(f"The query vertices have {own:,} edges among them. Raise max_task_edges above that.")

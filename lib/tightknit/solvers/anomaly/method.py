@@ -83,14 +83,14 @@ def find_regions(team: Team, settings: Settings, progress: Progress = lambda *_,
                 break
         team.run(_start_from_support, scale)
     if settings.method == "refined":
-        progress("refinement", rounds=refine(team, scale, layer_nodes))
+        progress("Refinement", rounds=refine(team, scale, layer_nodes))
     else:
         floors = floors * 0
 
     wanted = Wanted(settings.top, floors, longest_bridge, settings.min_density)
     outcome.decoded = decode(team, wanted, settings.max_task_edges)
     regions = outcome.decoded.regions
-    progress("stitching", regions=len(regions), vertices=sum(map(_vertices, regions)))
+    progress("Stitching", regions=len(regions), vertices=sum(map(_vertices, regions)))
     if regions:
         outcome.findings = _findings(team, regions, scale, values, settings)
     return outcome

@@ -11,6 +11,7 @@ from pyspark.sql.types import NumericType
 
 from tightknit.errors import printable, quoted
 from tightknit.graph.edges import ends
+from tightknit.graph.ship import as_frame
 from tightknit.tables.reading.columns import IDS, plain
 from tightknit.tables.reading.fields import NUMBER, fits
 from tightknit.tables.reading.request import Reading, Request
@@ -92,5 +93,5 @@ def share_few_vertices(before: Reading, after: Reading) -> bool:
 def _lacks_most(reading: Reading, ids: set[str]) -> bool:
     probes = sorted(ids)[:: -(-len(ids) // _PROBED_IDS)]
     found = ends(reading.table).select(F.col("id").cast("string"))
-    wanted = F.broadcast(reading.table.sparkSession.createDataFrame(pa.table({"id": probes})))
+    wanted = F.broadcast(as_frame(reading.table.sparkSession, pa.table({"id": probes})))
     return found.join(wanted, "id", "semi").distinct().count() < _FEW * len(probes)
