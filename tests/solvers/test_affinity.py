@@ -84,3 +84,9 @@ def test_the_reference_cases(shared):
         assert group.upper_bound >= group.score >= known["best_known"] - 1e-9, case
         if known["proven"]:
             assert group.optimal and np.isclose(group.score, known["best_known"]), case
+
+
+def test_a_huge_ego_net_gives_a_clique_but_no_proof():
+    spokes = np.arange(1, 100_000)
+    groups, finished = top_through(Graph(100_000, [*0 * spokes, 70_000], [*spokes, 90_000]), 0, 1, 0.0)
+    assert (groups[0].members.tolist(), finished) == ([0, 70_000, 90_000], False)

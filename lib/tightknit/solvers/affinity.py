@@ -15,6 +15,7 @@ from tightknit.solvers.sea import Climber
 
 _CLIMB_STEPS = 200_000_000  # For one start of the paper's methods, and for all starts that seed the exact search.
 _SEED_STARTS = 200
+_EGO_VERTICES = 3_000
 _SEARCH_STEPS = 4_000_000_000
 
 
@@ -87,10 +88,13 @@ def top_through(graph: Graph, centre: int, top: int, floor: float) -> tuple[list
     unit = unit_of(graph)
     graph = Graph(graph.n, graph.src, graph.dst, graph.weight / unit)
     rank = np.diff(graph.adjacency.start)
+    # The search holds a dense matrix, so it passes over the least connected of very many neighbours.
+    rank[np.argsort(-rank, kind="stable")[_EGO_VERTICES:]] = -2
     rank[centre] = -1
     search = CliqueSearch(graph, rank, _SEARCH_STEPS // 10)
     found = ranked(search.from_root(centre, floor / unit, top))[:top]
-    return [replace(group, score=group.score * unit) for group in found], not search.exhausted
+    finished = graph.n <= _EGO_VERTICES and not search.exhausted
+    return [replace(group, score=group.score * unit) for group in found], finished
 
 
 def _seeds(graph: Graph, top: int) -> list[Group]:
