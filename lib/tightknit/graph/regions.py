@@ -1,11 +1,9 @@
 """Neighbourhoods in two snapshots, for many queries at once."""
 
-from itertools import permutations
-
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tightknit.graph.edges import ends, joinable
+from tightknit.graph.edges import arcs, ends, joinable
 from tightknit.graph.workspace import Stored, Workspace
 
 _SNAPSHOTS = ("before", "after")
@@ -28,13 +26,12 @@ def regions(work: Workspace, pair: DataFrame, sources: DataFrame, count: int, ra
 
 def _reached(work: Workspace, pair: DataFrame, sources: DataFrame, count: int, radius: int) -> DataFrame:
     """Both searches at once: a vertex has, for each snapshot, the hop that first came to it, or null."""
-    turns = (F.struct(F.col(u).alias("id"), F.col(v).alias("next")) for u, v in permutations(("src", "dst")))
-    arcs = pair.select(F.inline(F.array(*turns)), *((F.col(side) > 0).alias(f"in_{side}") for side in _SNAPSHOTS))
+    ways = arcs(pair.select("src", "dst", *((F.col(side) > 0).alias(f"in_{side}") for side in _SNAPSHOTS)))
     reached = sources.select("query", "id", *(F.lit(0).alias(side) for side in _SNAPSHOTS))
     for hop in range(1, radius + 1):
         frontier = reached.where(F.greatest(*_SNAPSHOTS) == hop - 1)
         arrivals = (F.when((F.col(side) == hop - 1) & F.col(f"in_{side}"), hop).alias(side) for side in _SNAPSHOTS)
-        steps = arcs.join(joinable(frontier, count), "id").select("query", F.col("next").alias("id"), *arrivals)
+        steps = ways.join(joinable(frontier, count), "id").select("query", F.col("neighbour").alias("id"), *arrivals)
         reached = reached.union(steps.where(F.coalesce(*_SNAPSHOTS).isNotNull()))
         if hop == radius:
             break

@@ -12,6 +12,7 @@ from pyspark.sql.types import IntegerType, StructField, StructType
 
 from tightknit.graph.arrays import indexed
 from tightknit.graph.blocks import SparkTeam, check_shards
+from tightknit.graph.edges import arcs
 from tightknit.graph.inputs import Edges, edge_table
 from tightknit.graph.links import store_links
 from tightknit.graph.ship import Tables, solve_each
@@ -23,7 +24,6 @@ from tightknit.solvers.partition import partition_rows
 from tightknit.solvers.team import Worker
 from tightknit.storage import PathLike
 
-_WAYS = (("src", "dst"), ("dst", "src"))
 _SHARES_PER_EDGE = 2.4  # Each end's worker holds the edge, and hashing does not share them out quite evenly.
 
 
@@ -50,11 +50,10 @@ def blocks_of(work: Workspace, links: Stored, blocks: int, max_task_edges: int, 
         return solve_each({"edges": edges}, partial(_in_one_task, blocks=blocks, by_edges=by_edges), schema)
 
     workers = check_shards(math.ceil(_SHARES_PER_EDGE * links.rows / max_task_edges), max_task_edges)
-    both_ways = F.array(*(F.struct(F.col(a).alias("id"), F.xxhash64(b).alias("head")) for a, b in _WAYS))
-    arcs = edges.select(F.inline(both_ways)).withColumn("tail", F.xxhash64("id"))
-    arcs = arcs.withColumn("worker", F.pmod("tail", F.lit(workers)).cast("int"))
+    hashed = arcs(edges).select("id", F.xxhash64("id").alias("tail"), F.xxhash64("neighbour").alias("head"))
+    shared = hashed.withColumn("worker", F.pmod("tail", F.lit(workers)).cast("int"))
     with work.log.step("Partitioning"):
-        team = SparkTeam(work, workers, {"arcs": arcs}, partial(_finest_level, workers=workers, by_edges=by_edges))
+        team = SparkTeam(work, workers, {"arcs": shared}, partial(_finest_level, workers=workers, by_edges=by_edges))
         partition_shards(team, blocks, max_task_edges, work.log.round)
     return team.table(_own_blocks, schema)
 
@@ -66,10 +65,10 @@ def _in_one_task(_: None, tables: Tables, blocks: int, by_edges: bool) -> dict[s
 
 def _finest_level(number: int, tables: Tables, workers: int, by_edges: bool) -> Level:
     # Two ids with one hash count as one vertex, and merely share a block.
-    arcs = tables["arcs"]
-    ids = arcs.group_by("id", use_threads=False).aggregate([("tail", "min"), ("tail", "count")]).sort_by("id")
+    own = tables["arcs"]
+    ids = own.group_by("id", use_threads=False).aggregate([("tail", "min"), ("tail", "count")]).sort_by("id")
     key, degree, tail, head = (
-        np.array(column, np.int64) for column in (ids["tail_min"], ids["tail_count"], arcs["tail"], arcs["head"])
+        np.array(column, np.int64) for column in (ids["tail_min"], ids["tail_count"], own["tail"], own["head"])
     )
     rows = Arcs(key, 1 + degree * by_edges, tail, head, np.ones(len(tail), np.int64))
     return Level.of(rows, number, workers, pa.table({"id": ids["id"], "key": key}))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tightknit.solvers.graph import Graph, Indices, Ints, Mask
+from tightknit.solvers.graph import Graph, Indices, Ints, Mask, first_arcs
 from tightknit.solvers.jit import kernel
 
 Capacities = NDArray[Any]  # All int64 or all float64.
@@ -40,12 +40,7 @@ class Network:
 @kernel
 def arc_layout(n: int, src: Indices, dst: Indices) -> tuple[Ints, Indices, Indices, Indices]:
     """Each vertex's first arc, each arc's head and reverse arc, and each edge's arc from src to dst."""
-    start = np.zeros(n + 1, np.int64)
-    for e in range(len(src)):
-        start[src[e] + 1] += 1
-        start[dst[e] + 1] += 1
-    for u in range(n):
-        start[u + 1] += start[u]
+    start = first_arcs(n, src, dst)
     free = start.copy()
     head = np.empty(2 * len(src), np.int32)
     twin = np.empty(2 * len(src), np.int32)

@@ -43,7 +43,7 @@ class Graph:
     @cached_property
     def adjacency(self) -> Adjacency:
         """Neighbours are in ascending order if the edges are sorted and have src < dst."""
-        return Adjacency(*adjacency_arrays(self.n, self.src, self.dst))
+        return Adjacency(*_adjacency_arrays(self.n, self.src, self.dst))
 
     def degrees(self, weight: Floats | None = None) -> Floats:
         """The sum at each vertex of `weight`, by default the graph's own."""
@@ -75,14 +75,21 @@ class Graph:
 
 
 @kernel
-def adjacency_arrays(n: int, src: Indices, dst: Indices) -> tuple[Ints, Indices, Indices]:
-    """The fields of an `Adjacency`, for kernels that build graphs of their own."""
+def first_arcs(n: int, src: Indices, dst: Indices) -> Ints:
+    """Where each vertex's arcs start, with two arcs for each edge."""
     start = np.zeros(n + 1, np.int64)
     for e in range(len(src)):
         start[src[e] + 1] += 1
         start[dst[e] + 1] += 1
     for u in range(n):
         start[u + 1] += start[u]
+    return start
+
+
+@kernel
+def _adjacency_arrays(n: int, src: Indices, dst: Indices) -> tuple[Ints, Indices, Indices]:
+    """The fields of an `Adjacency`."""
+    start = first_arcs(n, src, dst)
     free = start.copy()
     neighbour = np.empty(2 * len(src), np.int32)
     edge = np.empty(2 * len(src), np.int32)

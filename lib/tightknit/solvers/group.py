@@ -43,10 +43,6 @@ class Group:
         bound = min(bound, self.upper_bound)
         return replace(self, upper_bound=self.score if bound <= self.score * (1 + TOLERANCE) else float(bound))
 
-    def admitting(self, bound: float) -> Group:
-        """With its bound raised to cover a part of the graph that was not searched."""
-        return replace(self, upper_bound=math.inf).bounded(max(self.upper_bound, bound))
-
     def renumbered(self, vertices: NDArray[Any]) -> Group:
         """From the numbers of an induced subgraph to those of its parent."""
         return replace(self, members=vertices[self.members])

@@ -9,13 +9,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from tightknit.graph.arrays import Indexed, indexed
+from tightknit.graph.ship import Tables
 from tightknit.solvers.anomaly.method import Finding, Outcome, Settings, find_regions
 from tightknit.solvers.anomaly.shard import Readings, Shard, make_shard
 from tightknit.solvers.graph import Ints
 from tightknit.solvers.partition import partition_rows
 from tightknit.solvers.team import LocalTeam, Team, Worker
-
-Tables = dict[str, pa.Table]
 
 
 @dataclass(frozen=True)

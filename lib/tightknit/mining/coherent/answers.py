@@ -97,8 +97,6 @@ def _groups(answers: list[Answer], kind: pa.DataType) -> tuple[pa.Table, pa.Tabl
 def _inner_edges(work: Workspace, scores: DataFrame, members: pa.Table) -> DataFrame:
     """Each group's edges. A hub's ties are met once, however many groups it is in."""
     each = members.group_by("id").aggregate([("group", "list")]).rename_columns(["id", "groups"])
-    # PySpark cannot convert a column of lists that has no chunk.
-    each = each if len(each) else each.schema.empty_table()
     groups = joinable(as_frame(work.spark, each), len(members))
     for end in ("src", "dst"):
         scores = scores.join(groups.toDF(end, f"{end}_groups"), end)
