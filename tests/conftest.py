@@ -19,7 +19,7 @@ Outcome = namedtuple("Outcome", "status out err")
 
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
-    """One session for every test, set up for tiny inputs."""
+    """One session for every test of this process, set up for tiny inputs."""
     java_options = local_settings()["spark.driver.extraJavaOptions"]
     session = start_session(
         settings={
