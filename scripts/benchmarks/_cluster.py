@@ -51,13 +51,14 @@ class Cluster:
         }
         (folder / "daemons.conf").write_text("".join(f"{key} {value}\n" for key, value in _SETTINGS.items()))
 
-    def start(self, workers: int, memory: str) -> None:
+    def start(self, workers: int, memory: str, pinned: bool) -> None:
         self._daemon("master", "master.Master")
         self.url = self.wait_for(lambda: re.search(r"Starting Spark master at (\S+)\n", self.log("master")))[1]
         for number in range(workers):
             name = f"worker-{number}"
             resources = ("--cores", "1", "--memory", memory, "--work-dir", str(self.folder / name))
-            self.workers.append(self._daemon(name, "worker.Worker", *resources, self.url))
+            pin = ("taskset", "--cpu-list", sorted(os.sched_getaffinity(0))[number]) if pinned else ()
+            self.workers.append(self._daemon(name, "worker.Worker", *resources, self.url, prefix=pin))
         self.wait_for(lambda: self.log("master").count("Registering worker") >= workers)
 
     def submit(
@@ -90,10 +91,10 @@ class Cluster:
         for process in self._processes[::-1]:
             self.kill(process)
 
-    def _daemon(self, name: str, role: str, *arguments: str) -> subprocess.Popen[bytes]:
+    def _daemon(self, name: str, role: str, *arguments: str, prefix: Sequence[object] = ()) -> subprocess.Popen[bytes]:
         address = ("--host", LOOPBACK, "--port", "0", "--webui-port", "0", "--properties-file", "daemons.conf")
         program = (SPARK_HOME / "bin" / "spark-class", f"org.apache.spark.deploy.{role}")
-        return self._start(name, [*program, *address, *arguments], self.folder)
+        return self._start(name, [*prefix, *program, *address, *arguments], self.folder)
 
     def _start(self, name: str, command: Sequence[object], cwd: Path) -> subprocess.Popen[bytes]:
         with (self.folder / f"{name}.log").open("wb") as log:
@@ -111,11 +112,11 @@ class Cluster:
 
 
 @contextmanager
-def standalone(folder: Path, *, workers: int = 2, memory: str = "2g") -> Iterator[Cluster]:
-    """Run a cluster whose logs and work folders are in `folder`."""
+def standalone(folder: Path, *, workers: int = 2, memory: str = "2g", pinned: bool = False) -> Iterator[Cluster]:
+    """Run a cluster whose logs and work folders are in `folder`. A `pinned` worker is held to one CPU, on Linux."""
     cluster = Cluster(folder)
     try:
-        cluster.start(workers, memory)
+        cluster.start(workers, memory, pinned)
         yield cluster
     finally:
         cluster.stop()

@@ -98,7 +98,7 @@ def in_shards(bench: Bench, spark: SparkSession) -> None:
 
 
 def scaling(bench: Bench, spark: SparkSession) -> None:
-    """100 blocks. Each pair differs tenfold in edges and takes one path: a single task, or about ten shards."""
+    """100 blocks. Each pair differs tenfold in edges: in a single task, in about ten shards, and across the two."""
 
     def seconds(rows: int, max_task_edges: int = MAX_TASK_EDGES) -> float:
         folder = bench.scale_pair(rows) / "before"
@@ -108,10 +108,11 @@ def scaling(bench: Bench, spark: SparkSession) -> None:
         bench.figure(f"F in percent, {rows:,} edges", 100 * _f(result, values), detail, at_least=98)
         return took
 
-    small = seconds(100_000)
-    bench.ratio("1 million edges over 100,000, in one task", seconds(1_000_000), small, at_most=12)
-    small = seconds(1_000_000, MAX_TASK_EDGES // 10)
-    bench.ratio("10 million edges over 1 million, in shards", seconds(10_000_000), small, at_most=12)
+    small, whole = seconds(100_000), seconds(1_000_000)
+    sharded, large = seconds(1_000_000, MAX_TASK_EDGES // 10), seconds(10_000_000)
+    bench.ratio("1 million edges over 100,000, in one task", whole, small, at_most=12)
+    bench.ratio("10 million edges over 1 million, in shards", large, sharded, at_most=12)
+    bench.ratio("10 million edges in shards over 1 million in one task", large, whole, at_most=12)
 
 
 def _planted_values(bench: Bench, edges: Path, rows: int) -> Path:
