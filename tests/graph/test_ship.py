@@ -1,5 +1,6 @@
 import pyarrow as pa
 import pytest
+from pyspark import TaskContext
 
 from tightknit import InputError
 from tightknit.graph import edges as edge_steps
@@ -15,6 +16,16 @@ def test_each_key_gets_all_its_rows_of_each_table(spark):
 
     answers = gather_each({"numbers": numbers, "names": names}, solver, by="key", tasks=1)
     assert answers == [(0, 23_334, []), (1, 23_333, [{"name": "one"}]), (2, 23_333, []), (7, 0, [{"name": "seven"}])]
+
+
+@pytest.mark.parametrize("tasks", [4, 10])
+def test_numbered_keys_are_dealt_out_in_turn(spark, tasks):
+    def solver(key, tables):
+        return key, TaskContext.get().partitionId(), len(tables["numbers"])
+
+    numbers = spark.range(1000).selectExpr("int(id % 10) key", "id")
+    answers = gather_each({"numbers": numbers}, solver, by="key", tasks=tasks, numbered=10)
+    assert answers == [(key, key % tasks, 100) for key in range(10)]
 
 
 def test_an_input_error_in_a_task_reaches_the_caller_as_it_is(spark):

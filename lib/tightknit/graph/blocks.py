@@ -48,7 +48,8 @@ class SparkTeam:
             lambda number, parts: _packed([(number, _SHARD, build(number, parts))]),
             _PARCELS,
             by="worker",
-            tasks=self._tasks,
+            tasks=size,  # With a task each, the rows need no sorting.
+            numbered=size,
         )
         self._shards = work.store(shards).table
         self._last: Stored | None = None
@@ -81,7 +82,7 @@ class SparkTeam:
             return step(worker)
 
         parcels = self._shards.union(self._last.table.where(F.col("worker") >= 0)) if self._last else self._shards
-        return solve_each({"parcels": parcels}, rows, schema, by="worker", tasks=self._tasks)
+        return solve_each({"parcels": parcels}, rows, schema, by="worker", tasks=self._tasks, numbered=self.size)
 
 
 def check_shards(shards: int, max_task_edges: int) -> int:

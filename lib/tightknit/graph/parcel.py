@@ -36,7 +36,7 @@ class Parcel(Generic[Content]):
             return solver(content, shares[task])
 
         copies = self.chunks.withColumn("task", F.explode(F.sequence(F.lit(0), F.lit(len(shares) - 1))))
-        return gather_each({"chunks": copies}, unpacked, by="task", tasks=len(shares), numbered=True)
+        return gather_each({"chunks": copies}, unpacked, by="task", tasks=len(shares), numbered=len(shares))
 
 
 def pack(

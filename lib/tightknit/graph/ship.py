@@ -36,13 +36,13 @@ def solve_each(
     *,
     by: str | None = None,
     tasks: int | None = None,
-    numbered: bool = False,
+    numbered: int = 0,
 ) -> DataFrame:
     """Call `solver(key, tables)` for each value of the column `by`, or once on everything, with the key None.
 
     The solver gets each of `tables` under its name, without `by`, in no set row order. It returns the columns of
     `schema`, or None. It is not called where no table has a row. A task holds one key's rows at a time. Columns that
-    share a name must share a type. If the keys are `numbered` from 0 to `tasks` − 1, no two share a task.
+    share a name must share a type. If the keys are 0 to `numbered` − 1, they are dealt out to the tasks in turn.
     """
     fields = StructType.fromDDL(schema) if isinstance(schema, str) else schema
     assert isinstance(fields, StructType)
@@ -54,7 +54,9 @@ def solve_each(
         rows = rows.repartition(1)
     else:
         tasks = tasks or _TASKS_PER_CORE * rows.sparkSession.sparkContext.defaultParallelism
-        rows = (rows.repartitionById if numbered else rows.repartition)(tasks, by).sortWithinPartitions(by)
+        rows = (rows.repartitionById if numbered else rows.repartition)(tasks, by)
+        if not 0 < numbered <= tasks:
+            rows = rows.sortWithinPartitions(by)
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for key, group in _groups(batches, by):
@@ -79,7 +81,7 @@ def gather_each(
     *,
     by: str | None = None,
     tasks: int | None = None,
-    numbered: bool = False,
+    numbered: int = 0,
 ) -> list[Answer]:
     """As `solve_each`, for answers small enough for the driver: any Python objects, in order of key, without Nones.
 
