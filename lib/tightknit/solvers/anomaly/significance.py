@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from tightknit.solvers.anomaly.scale import Sketch
 from tightknit.solvers.anomaly.shard import Shard
 from tightknit.solvers.graph import Adjacency, Floats, Ints
-from tightknit.solvers.jit import kernel
+from tightknit.solvers.jit import index, kernel
 from tightknit.solvers.team import Team, Worker
 
 SIGNIFICANT = 0.05
 
 _LEAST_VARIANCE = 0.03  # Of a log size. Without it, a piece of 2 where most shuffles have 1 would look extreme.
 _FEISTEL_ROUNDS = 8
+_BATCH = 256  # Seats that take each round together, so that the processor can overlap them.
 
 
 def p_values(team: Team, values: Sketch, regions: int, permutations: int) -> list[float]:
@@ -89,21 +90,32 @@ def shuffled_levels(seat: Ints, ends: Ints, keys: NDArray[np.uint64]) -> Ints:
     """
     level = np.empty(len(seat), np.int64)
     side = int(np.sqrt(ends[-1])) + 1
-    for u in range(len(seat)):
-        level[u] = len(ends) - 1
-        if seat[u] < 0:
-            continue
-        left, right, landed = seat[u] // side, seat[u] % side, ends[-1]
-        while landed >= ends[-1]:
-            for key in keys:
-                mixed = (np.uint64(right) + key) * np.uint64(0x9E3779B97F4A7C15)
-                mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-                total = left + np.int64((mixed >> np.uint64(32)) * np.uint64(side) >> np.uint64(32))
-                left, right = right, total - side if total >= side else total
-            landed = left * side + right
-        while level[u] > 0 and landed < ends[level[u] - 1]:
-            level[u] -= 1
+    left, right = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64)
+    for first in range(0, len(seat), _BATCH):
+        count = min(_BATCH, len(seat) - first)
+        for i in range(count):
+            left[i], right[i] = divmod(max(seat[first + i], 0), side)
+        for key in keys:
+            for i in range(count):
+                left[i], right[i] = _feistel_round(left[i], right[i], key, side)
+        for i in range(count):
+            high, low, at = left[i], right[i], len(ends) - 1
+            if seat[first + i] >= 0:
+                while high * side + low >= ends[-1]:
+                    for key in keys:
+                        high, low = _feistel_round(high, low, key, side)
+                while at > 0 and high * side + low < ends[at - 1]:
+                    at -= 1
+            level[first + i] = at
     return level
+
+
+@kernel
+def _feistel_round(left: int, right: int, key: np.uint64, side: int) -> tuple[int, int]:
+    mixed = (np.uint64(right) + key) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
+    total = left + index((mixed >> np.uint64(32)) * np.uint64(side) >> np.uint64(32))
+    return right, total - side if total >= side else total
 
 
 @kernel
