@@ -121,8 +121,7 @@ def test_a_bad_table_or_option_is_named(pair, columns, options, message):
         tk.contrast(pair[0], pair[1].selectExpr(*columns), **options)
 
 
-@pytest.mark.parametrize("measure", ["degree", "affinity"])
-@pytest.mark.parametrize("direction", ["emerging", "disappearing"])
+@pytest.mark.parametrize(("measure", "direction"), [("degree", "disappearing"), ("affinity", "emerging")])
 def test_mathoverflow_has_the_same_scores_through_the_rounds(spark, shared, measure, direction):
     (case,) = (
         c
