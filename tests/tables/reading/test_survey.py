@@ -7,7 +7,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from tightknit.tables.reading.columns import EDGES
-from tightknit.tables.reading.fields import NUMBER, fits, key_field, number_field
+from tightknit.tables.reading.fields import NUMBER, fits, key_field, matches, number_field
 from tightknit.tables.reading.layout import Layout
 from tightknit.tables.reading.lines import Encoding
 from tightknit.tables.reading.request import ReadOptions, Request
@@ -60,8 +60,10 @@ def test_the_driver_and_spark_agree(spark, syntax):
     lines = list({(json_line if is_json else delimited_line)(rng, syntax.separator): 0 for _ in range(4_000)})
     survey = Survey(Layout("", syntax, ["src", "dst", "weight"]), FIELDS, Encoding("UTF-8", "cp1252"), None)
     usual = [[0, 1, 2], [0, 2], [n for n, form in enumerate(FIELDS[2].forms) if "point" in form.meanings]]
+    split = syntax.cells_column(F.col("_line"), tidy=True)
+    quick = F.array(*(syntax.cell_column(split, n, tidy=True) for n in range(3)))
     judged = survey._judged(spark.createDataFrame(pa.table({"_line": lines})), ()).withColumns(
-        {"ordinary": survey.ordinary(usual), "quick": syntax.cells_column(F.col("_line"), tidy=True)}
+        {"ordinary": survey.ordinary(usual), "quick": F.when(matches(F.col("_line"), syntax.tidy), quick)}
     )
     rows = judged.toArrow().to_pylist()
 
@@ -69,7 +71,7 @@ def test_the_driver_and_spark_agree(spark, syntax):
         verdict, cells = survey.verdict(row["_line"])
         assert Verdict(row["status"], row["tidy"], forms=tuple(row["forms"])) == verdict, row["_line"]
         assert not cells or [row[f"cell{n}"] for n in range(3)] == cells or is_json, row["_line"]
-        assert not (cells and verdict.tidy) or is_json or row["quick"][:3] == cells, row["_line"]
+        assert not (cells and verdict.tidy) or is_json or row["quick"] == cells, row["_line"]
         if row["ordinary"]:
             assert (verdict.status, verdict.tidy) == (Status.ROW, True), row["_line"]
             assert all(form in seen for form, seen in zip(verdict.forms, [usual[0], usual[0], usual[2]], strict=True))

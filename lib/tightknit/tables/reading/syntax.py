@@ -74,14 +74,14 @@ class Delimited:
         cells, counted = [], self._gap not in "\t;|, "
         for place, choices in enumerate(forms):
             if choices is None:
-                cell = self._simple("+" if self.separator == " " else "*", r"\ufffd")
+                cell = self._maybe_quoted(self._simple("+" if self.separator == " " else "*", r"\ufffd"))
             else:
-                text = f"{self._word}|" + self._simple("+", r"\x00\r\n\ufffd")
-                cell = "|".join(dict.fromkeys(text if form.marks is None else form.pattern for form in choices))
+                text = [self._word, self._simple("+", r"\x00\r\n\ufffd")]
+                ways = [way for form in choices for way in (text if form.marks is None else [form.pattern])]
                 if any(" " in (form.marks or "") for form in choices):
-                    cell = f"(?! )(?:{cell})(?<! )"
+                    ways = [f"(?! )(?:{'|'.join(ways)})(?<! )"]
+                cell = self._maybe_quoted(*dict.fromkeys(ways or [NEVER]))
                 counted |= any(set(form.marks or "") & {self.separator} for form in choices)
-            cell = self._maybe_quoted(cell or ("" if choices else NEVER))
             if starts := unless.get(place):
                 cell = f"""(?!{'"?' * self.quoting}(?:{"|".join(map(_escaped, starts))})){cell}"""
             cells.append(cell)
@@ -107,13 +107,14 @@ class Delimited:
     def cells_column(self, line: Column, *, tidy: bool = False) -> Column:
         """The cells of a line that has the `shape`."""
         if tidy:
-            return F.split(F.replace(line, F.lit('"')) if self.quoting else line, f"\\{self._gap}")
+            return F.split(line, f"\\{self._gap}")
         return F.regexp_extract_all(F.concat(line, F.lit(self.separator)), F.lit(rf"(?s)\G{self._extraction}"), 1)
 
     def cell_column(self, cells: Column, index: int, *, tidy: bool = False) -> Column:
         cell = F.get(cells, index)
-        if tidy:
-            return cell
+        if tidy:  # Counting in bytes spares a walk over the characters.
+            inner = F.substr(cell.cast("binary"), F.lit(2), F.octet_length(cell) - 2).cast("string")
+            return F.when(cell.startswith('"'), inner).otherwise(cell) if self.quoting else cell
         inner = F.substr(cell, F.lit(2), F.length(cell) - 2)
         return (
             F.when(~cell.startswith('"'), F.rtrim(cell, F.lit(self._padding_text)))
@@ -180,8 +181,11 @@ class Delimited:
     def _simple(self, repeat: str, excluded: str) -> str:
         return rf'(?![{self._padding}])[^"{self._marks}{excluded}]{repeat}+(?<![{self._padding}])'
 
-    def _maybe_quoted(self, cell: str) -> str:
-        return f'(?:"(?:{cell})"|{cell})' if self.quoting else f"(?:{cell})"
+    def _maybe_quoted(self, *ways: str) -> str:
+        """A cell written in one of these ways. They share one group, since each nested group slows Java down."""
+        if self.quoting:
+            ways = tuple(f'"(?:{way})"|{way}' if "|" in way else f'"{way}"|{way}' for way in ways)
+        return f"(?:{'|'.join(ways)})"
 
 
 @dataclass(frozen=True)
