@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_type
 
 _MARKS = {"src": "a", "dst": "b"}  # In rising order, so that ordering an edge's ends keeps each on its side.
 
@@ -15,11 +16,17 @@ def mark_sides(edges: DataFrame) -> DataFrame:
     return edges.withColumns({end: F.concat(F.lit(mark), F.col(end).cast("string")) for end, mark in _MARKS.items()})
 
 
-def unmark_sides(members: pa.Table, edges: pa.Table, kind: pa.DataType) -> tuple[pa.Table, pa.Table]:
-    """Both tables with their ids of type `kind` back, and `members` with each one's `side`."""
+def unmark_members(members: pa.Table, kind: pa.DataType) -> pa.Table:
+    """The table with its ids of type `kind` back, and with each one's `side`."""
     side = pc.if_else(pc.starts_with(members["id"], _MARKS["src"]), "src", "dst")
-    members = _unmark(members, "id", kind).append_column("side", side)
-    return members, _unmark(_unmark(edges, "src", kind), "dst", kind)
+    return _unmark(members, "id", kind).append_column("side", side)
+
+
+def unmark_edges(edges: pa.Table | DataFrame, kind: pa.DataType) -> pa.Table | DataFrame:
+    """The table with its ids of type `kind` back."""
+    if isinstance(edges, DataFrame):
+        return edges.withColumns({end: F.expr(f"substring({end}, 2)").cast(from_arrow_type(kind)) for end in _MARKS})
+    return _unmark(_unmark(edges, "src", kind), "dst", kind)
 
 
 def _unmark(table: pa.Table, column: str, kind: pa.DataType) -> pa.Table:

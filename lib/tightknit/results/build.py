@@ -15,6 +15,7 @@ from tightknit.report.contents import Table
 from tightknit.results.result import Result, table_of
 
 DRIVER_ROWS = 1_000_000  # A longer table of a result stays in Spark.
+_FEW_ROWS = 10_000  # So many are fetched however small a task is, since Spark's jobs on them would cost far more.
 
 SUBGRAPH_FIELDS = (
     ("subgraph", pa.int32()),
@@ -37,20 +38,21 @@ def build_result(
     fields: Sequence[tuple[str, pa.DataType]] = (),
     query_type: pa.DataType | None = None,
     dated: bool = False,
+    limit: int = DRIVER_ROWS,
 ) -> Result:
     """The result for `groups`, with the log's record so far.
 
     A group has the `SUBGRAPH_FIELDS`, the job's own `figures` and other `fields`, with a `query_type` a `query`, and
     if `dated` a `date`. Its `subgraph` is by default its place, from 1. `members` and `edges` may be DataFrames that
-    are not yet computed.
+    are not yet computed. One with more rows than `limit`, the most edges of a task, stays in Spark.
     """
     query = [] if query_type is None else [("query", query_type)]
     rows = [{"subgraph": place, **group} for place, group in enumerate(groups, 1)]
     own = [*((name, pa.float64()) for name in figures), *fields, *([("date", pa.date32())] if dated else [])]
     subgraphs = arrow_table(rows, *query, *SUBGRAPH_FIELDS, *own)
     with work.log.step("Listing the members and edges"):
-        members = _compute(work, members, sum(row["vertices"] for row in rows))
-        edges = _compute(work, edges, sum(row["edges"] for row in rows))
+        members = _compute(work, members, sum(row["vertices"] for row in rows), limit)
+        edges = _compute(work, edges, sum(row["edges"] for row in rows), limit)
     return Result(work.spark, subgraphs, members, edges, work.log.record())
 
 
@@ -67,9 +69,9 @@ def split_by_date(result: Result, runs: Mapping[date, dict[str, Any]]) -> dict[d
     }
 
 
-def fits_driver(rows: int) -> bool:
-    """Whether a result's table of so many rows is held on the driver."""
-    return rows <= DRIVER_ROWS
+def fits_driver(rows: int, limit: int = DRIVER_ROWS) -> bool:
+    """Whether a result's table of so many rows is held on the driver, where a task holds `limit` edges."""
+    return rows <= min(DRIVER_ROWS, max(limit, _FEW_ROWS))
 
 
 def arrow_table(rows: list[dict[str, Any]], *fields: tuple[str, pa.DataType | DataType]) -> pa.Table:
@@ -78,8 +80,8 @@ def arrow_table(rows: list[dict[str, Any]], *fields: tuple[str, pa.DataType | Da
     return pa.Table.from_pylist(rows, schema)
 
 
-def _compute(work: Workspace, table: Table, rows: int) -> Table:
-    if not isinstance(table, pa.Table) and not fits_driver(rows):
+def _compute(work: Workspace, table: Table, rows: int, limit: int) -> Table:
+    if not isinstance(table, pa.Table) and not fits_driver(rows, limit):
         return work.keep(table)
     fetched = to_arrow(table)
     return fetched.sort_by([(key, "ascending") for key in _ORDER if key in fetched.column_names])

@@ -8,15 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import DataType
 
-from tightknit.graph.edges import edges_within
+from tightknit.graph.edges import edges_within, ends
+from tightknit.graph.ids import broadcast_if_small
 from tightknit.graph.ship import as_frame
-from tightknit.graph.sides import unmark_sides
+from tightknit.graph.sides import unmark_edges, unmark_members
+from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Workspace
 from tightknit.mining.contrast.solver.group import Group
 from tightknit.platform.spark import to_arrow
-from tightknit.results.build import arrow_table
+from tightknit.report.contents import Table
+from tightknit.results.build import arrow_table, fits_driver
 
 _LISTED_IDS = 300  # Up to so many go into the plan as a list, which saves the job that a broadcast takes.
 _FEW_EDGES = 3
@@ -33,9 +37,21 @@ class Outline(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """The members come from a task, so they fit the driver. Many `edges` stay in Spark, until their workspace ends."""
+
     outline: Outline
     members: pa.Table
-    edges: pa.Table
+    edges: Table
+
+
+class _Inside(NamedTuple):
+    """What the edges inside the groups come to."""
+
+    edges: Table
+    changes: list[np.ndarray]  # For each group, by member.
+    counts: list[dict[str, int]]  # For each group.
+    heaviest: np.ndarray  # The few heaviest positive weights of the first group, in rising order.
+    rise: float  # The sum of all its positive weights.
 
 
 def ids_of(spark: SparkSession, groups: list[Group], kind: DataType) -> DataFrame:
@@ -50,46 +66,99 @@ def edges_among(edges: DataFrame, groups: list[Group]) -> DataFrame:
     return edges_within(edges, ids_of(edges.sparkSession, groups, edges.schema["src"].dataType), len(ids))
 
 
-def fetch_edges(work: Workspace, edges: DataFrame) -> pa.Table:
-    with work.log.step("Describing the groups"):
+def compute_edges(work: Workspace, edges: DataFrame, groups: list[Group], limit: int) -> Table:
+    """The `edges` among `groups`: on the driver if they are few, and else stored.
+
+    They can be far more than the task that found the groups held, since it got no edge of weight 0.
+    """
+    vertices = len({member for group in groups for member in group.members})
+    if fits_driver(vertices * (vertices - 1) // 2, limit):
         return to_arrow(edges)
+    stored = work.store(edges)
+    return to_arrow(stored.table) if fits_driver(stored.rows, limit) else stored.table
 
 
 def describe(
-    groups: list[Group], edges: pa.Table, graph_edges: int, usual: float | None, sided: pa.DataType | None
+    groups: list[Group], edges: Table, graph_edges: int, usual: float | None, sided: pa.DataType | None
 ) -> Answer:
     """`edges` has src, dst and weight for at least every edge inside a group.
 
     If the ids are marked with their sides, `sided` is their type without the mark.
     """
-    kind = edges["src"].type
-    members = [
-        arrow_table([], ("subgraph", pa.int32()), ("id", kind), ("weight", pa.float64()), ("change", pa.float64()))
+    if isinstance(edges, DataFrame):
+        members = _list_members(groups, to_arrow_type(edges.schema["src"].dataType))
+        inside = _inside_in_spark(members, edges)
+    else:
+        members = _list_members(groups, edges["src"].type)
+        inside = _inside_in_arrow(groups, edges)
+    members = members.append_column("change", pa.array(np.concatenate([np.zeros(0), *inside.changes])))
+    rows = [
+        {"subgraph": rank, "score": group.score, "upper_bound": group.upper_bound, "optimal": group.optimal}
+        | {"vertices": len(group.members), **counts}
+        for rank, (group, counts) in enumerate(zip(groups, inside.counts, strict=True), 1)
     ]
-    rows, inner = [], [_with_subgraph(edges.slice(0, 0), 0)]
-    for rank, group in enumerate(groups, 1):
-        ids = pa.array(group.members, kind)
-        inside = edges.filter(pc.and_(pc.is_in(edges["src"], ids), pc.is_in(edges["dst"], ids)))
-        inside = inside.sort_by([("src", "ascending"), ("dst", "ascending")])  # Sums then ignore Spark's row order.
-        change = sum(np.bincount(pc.index_in(inside[end], ids), inside["weight"], len(ids)) for end in ("src", "dst"))
-        shares = pa.nulls(len(ids), pa.float64()) if group.shares is None else group.shares
-        members.append(_with_subgraph(pa.table({"id": ids, "weight": shares, "change": change}), rank))
-        inner.append(_with_subgraph(inside, rank))
-        standing = {"score": group.score, "upper_bound": group.upper_bound, "optimal": group.optimal}
-        rows.append({"subgraph": rank, **standing, "vertices": len(ids), "edges": len(inside)})
-        if "after" in inside.column_names:
-            rows[-1]["current_edges"] = int(np.count_nonzero(inside["after"].to_numpy()))
-    rests_on_few = bool(groups and usual and _rests_on_few(inner[1]["weight"].to_numpy(), usual))
-    tables = pa.concat_tables(members), pa.concat_tables(inner)
+    few = inside.heaviest
+    rests_on_few = bool(len(few) and usual and few[-1] >= 5 * usual and few.sum() >= inside.rise / 2)
     outline = Outline(
         rows, [replace(group, members=(), shares=None) for group in groups], graph_edges, usual, rests_on_few
     )
-    return Answer(outline, *(tables if sided is None else unmark_sides(*tables, sided)))
+    if sided is None:
+        return Answer(outline, members, inside.edges)
+    return Answer(outline, unmark_members(members, sided), unmark_edges(inside.edges, sided))
 
 
-def _rests_on_few(weights: np.ndarray, usual: float) -> bool:
+def _list_members(groups: list[Group], kind: pa.DataType) -> pa.Table:
+    parts = [arrow_table([], ("subgraph", pa.int32()), ("id", kind), ("weight", pa.float64()))]
+    for rank, group in enumerate(groups, 1):
+        ids = pa.array(group.members, kind)
+        shares = pa.nulls(len(ids), pa.float64()) if group.shares is None else group.shares
+        parts.append(_with_subgraph(pa.table({"id": ids, "weight": shares}), rank))
+    return pa.concat_tables(parts)
+
+
+def _inside_in_arrow(groups: list[Group], edges: pa.Table) -> _Inside:
+    parts, changes, counts = [_with_subgraph(edges.slice(0, 0), 0)], [], []
+    for rank, group in enumerate(groups, 1):
+        ids = pa.array(group.members, edges["src"].type)
+        inside = edges.filter(pc.and_(pc.is_in(edges["src"], ids), pc.is_in(edges["dst"], ids)))
+        inside = inside.sort_by([("src", "ascending"), ("dst", "ascending")])  # Sums then ignore Spark's row order.
+        parts.append(_with_subgraph(inside, rank))
+        changes.append(
+            np.add(*(np.bincount(pc.index_in(inside[end], ids), inside["weight"], len(ids)) for end in ("src", "dst")))
+        )
+        counts.append({"edges": len(inside)})
+        if "after" in inside.column_names:
+            counts[-1]["current_edges"] = int(np.count_nonzero(inside["after"].to_numpy()))
+    weights = parts[1]["weight"].to_numpy() if groups else np.zeros(0)
     rises = np.sort(weights[weights > 0])
-    return bool(rises[-1] >= 5 * usual and rises[-_FEW_EDGES:].sum() >= rises.sum() / 2)
+    return _Inside(pa.concat_tables(parts), changes, counts, rises[-_FEW_EDGES:], rises.sum())
+
+
+def _inside_in_spark(members: pa.Table, edges: DataFrame) -> _Inside:
+    listed = broadcast_if_small(as_frame(edges.sparkSession, members.select(["subgraph", "id"])), len(members))
+    inside = edges.join(listed.toDF("subgraph", "src"), "src")
+    inside = inside.join(listed.toDF("subgraph", "dst"), ["subgraph", "dst"], "semi").select("subgraph", *edges.columns)
+
+    counted = {"edges": F.count("*")}
+    if "after" in edges.columns:
+        counted["current_edges"] = F.count_if(F.col("after") != 0)
+    figures = {"change": reproducible_sum("weight"), "rise": reproducible_sum("greatest(weight, 0D)"), **counted}
+    by_member = ends(inside, *inside.drop("src", "dst").columns).groupBy("subgraph", "id")
+    sums = to_arrow(by_member.agg(*(figure.alias(name) for name, figure in figures.items())))
+    # To reach a least size, a group may have a member without an edge.
+    sums = (
+        members.select(["subgraph", "id"])
+        .append_column("place", pa.array(np.arange(len(members))))
+        .join(sums, ["subgraph", "id"], join_type="left outer")
+    )
+    sums = sums.sort_by("place")
+    starts = np.flatnonzero(np.diff(members["subgraph"].to_numpy())) + 1
+    of_groups = {name: np.split(sums[name].fill_null(0).to_numpy(), starts) for name in figures}
+
+    rises = inside.where((F.col("subgraph") == 1) & (F.col("weight") > 0)).select("weight")
+    heaviest = np.sort(to_arrow(rises.orderBy(F.desc("weight")).limit(_FEW_EDGES))["weight"].to_numpy())
+    counts = [{name: int(of_groups[name][i].sum()) // 2 for name in counted} for i in range(len(starts) + 1)]
+    return _Inside(inside, of_groups["change"], counts, heaviest, of_groups["rise"][0].sum() / 2)
 
 
 def _with_subgraph(table: pa.Table, rank: int) -> pa.Table:

@@ -71,7 +71,12 @@ def solve_dates(work: Workspace, snapshots: Snapshots, baselines: Baselines, wei
     for date in sorted(baselines.keys() - small.keys()):
         with work.log.step("Solving the large dates"), work.branch() as rounds:
             answers = solve_in_rounds(rounds, weigh({date: baselines[date]}), search)
-        parts.append(work.store(as_frame(work.spark, _as_rows(date, answers, types))).table)
+            rows = as_frame(work.spark, _as_rows(date, answers, types))
+            for name, answer in answers.items():
+                if isinstance(answer.edges, DataFrame):
+                    edges = answer.edges.withColumns({"number": F.lit(date), "weighting": F.lit(name)})
+                    rows = rows.unionByName(edges.withColumnRenamed("subgraph", "rank"), allowMissingColumns=True)
+            parts.append(work.store(rows).table)
     work.log.counts.update(dates_side_by_side=len(small), dates_in_rounds=len(baselines) - len(small))
     if not parts:
         return Found({}, as_frame(work.spark, types.empty_table()))
@@ -105,9 +110,11 @@ def _solve_date(search: Search, types: pa.Schema, date: int, tables: Tables) -> 
 
 
 def _as_rows(date: int, answers: Mapping[str, Answer], types: pa.Schema) -> pa.Table:
+    """All of `answers` but the edges that are in Spark."""
     outline = DateOutline({name: answer.outline for name, answer in answers.items()}, _twins(answers))
     parts: list[tuple[str | None, pa.Table]] = [(None, pa.table({"outline": [pickle.dumps(outline)]}))]
-    parts += [(name, table) for name, answer in answers.items() for table in (answer.members, answer.edges)]
+    for name, answer in answers.items():
+        parts += [(name, table) for table in (answer.members, answer.edges) if isinstance(table, pa.Table)]
 
     def column(weighting: str | None, table: pa.Table, field: pa.Field) -> Any:
         name = "subgraph" if field.name == "rank" else field.name

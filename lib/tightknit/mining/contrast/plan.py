@@ -143,4 +143,5 @@ def _store_graph(work: Workspace, edges: DataFrame, inputs: Mapping[str, DataFra
 
 
 def _as_result(work: Workspace, answer: Answer, search: Search) -> Result:
-    return build_result(work, answer.outline.rows, answer.members.select(search.member_columns()), answer.edges)
+    members = answer.members.select(search.member_columns())
+    return build_result(work, answer.outline.rows, members, answer.edges, limit=search.limit)

@@ -15,7 +15,7 @@ from tightknit.errors import InputError
 from tightknit.graph.arrays import index_edges
 from tightknit.graph.sides import mark_sides
 from tightknit.graph.workspace import Stored, Workspace
-from tightknit.mining.contrast.answer import Answer, Outline, describe, fetch_edges
+from tightknit.mining.contrast.answer import Answer, Outline, compute_edges, describe
 from tightknit.mining.contrast.by_affinity import affinity_groups, solver_for
 from tightknit.mining.contrast.by_degree import degree_groups
 from tightknit.mining.contrast.solver.degree import METHODS, top_by_degree
@@ -71,7 +71,9 @@ class Search:
         elif metrics["positive"]:
             groups = degree_groups(work, graph.table, graph.rows, *search, self.min_size)
         usual = metrics["total"] / metrics["positive"] if metrics["positive"] else None
-        return describe(groups, fetch_edges(work, details(groups)), graph.rows, usual, self.sided)
+        with work.log.step("Describing the groups"):
+            edges = compute_edges(work, details(groups), groups, self.limit)
+            return describe(groups, edges, graph.rows, usual, self.sided)
 
     def member_columns(self) -> Sequence[str]:
         shares, side = ["weight"] * (self.measure == "affinity"), ["side"] * (self.sided is not None)

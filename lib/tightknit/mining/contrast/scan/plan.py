@@ -152,6 +152,7 @@ class Scan:
             edges.select("subgraph", "src", "dst", "weight", "before", "after", "date"),
             fields=[("weighting", pa.string()), ("p_value", pa.float64()), ("alert", pa.bool_())],
             dated=True,
+            limit=self._search.limit,
         )
 
     def _outline(self, day: int) -> DateOutline:
