@@ -43,10 +43,6 @@ def test_components_are_those_of_networkx(work, edges):
     assert sorted(map(sorted, groups.values())) == sorted(map(sorted, nx.connected_components(GRAPH)))
 
 
-def test_core_numbers_are_those_of_networkx(work, edges):
-    assert dict(frames.core_numbers(work, edges).collect()) == nx.core_number(GRAPH)
-
-
 def test_a_cancelled_call_uncaches_its_own_tables_and_no_other(spark, tmp_path):
     spark.range(5).write.parquet(str(tmp_path / "own"))
     own = spark.read.parquet(str(tmp_path / "own")).cache()

@@ -3,18 +3,18 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tightknit.graph.cores import core_numbers
 from tightknit.graph.edges import arcs, ends, join_at_ends
-from tightknit.graph.frames import core_numbers
 from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Workspace
 
 
-def ego_bounds(work: Workspace, edges: DataFrame) -> DataFrame:
+def ego_bounds(work: Workspace, edges: DataFrame, limit: int) -> DataFrame:
     """(id, core, ego_weight, affinity_bound), as Theorem 6 of Yang et al. (2018) defines them."""
     ego_weights = _arcs_with_heaviest(edges).groupBy("id").agg(F.max("heaviest").alias("ego_weight"))
     bound = F.col("ego_weight") * (F.col("core") / (F.col("core") + 1))
     return (
-        core_numbers(work, edges)
+        core_numbers(work, edges, limit)
         .join(ego_weights, "id")
         .select("id", "core", "ego_weight", bound.alias("affinity_bound"))
     )

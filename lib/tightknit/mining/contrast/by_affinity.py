@@ -131,7 +131,7 @@ def _search_ego_nets(core: PeeledGraph, best: _Ranking, limit: int) -> float:
     """Search the most promising ego nets first, so that each wave leaves fewer for the next."""
     work = core.work
     directed = work.store(towards_higher_degree(core.edges)).table
-    waiting = ego_bounds(work, core.edges).select("id", "affinity_bound")
+    waiting = ego_bounds(work, core.edges, limit).select("id", "affinity_bound")
     missed = 0.0
     for size in _WAVES:
         stored = work.store(waiting.where(F.col("affinity_bound") > best.floor * (1 + TOLERANCE)))

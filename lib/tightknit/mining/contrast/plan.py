@@ -78,7 +78,7 @@ def list_bounds(edges: Edges, options: Options) -> DataFrame:
             stored = store_edges(work, graph, {"edges": table}, positive=F.count_if(F.col("weight") > 0))
         positive = stored.table.where(F.col("weight") > 0)
         if stored.metrics["positive"] > options.max_task_edges:
-            return work.keep(ego_bounds(work, positive))
+            return work.keep(ego_bounds(work, positive, options.max_task_edges))
         schema = f"id {table.schema['src'].dataType.simpleString()}, core int, ego_weight double, affinity_bound double"
         return work.keep(solve_each({"edges": positive}, _bounds_in_task, schema))
 
