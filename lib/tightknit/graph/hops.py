@@ -22,10 +22,12 @@ def search_by_hops(
 
     A path uses only edges that are positive in one and the same of the columns `weights`. The reached vertices have
     those columns too, with the number of hops by such a path, or null. The metric `vertices` estimates the ids.
+    Each hop's table takes the place of the one before, which can no longer be read.
     """
     usable = edges.select("src", "dst", *((F.col(name) > 0).alias(f"has_{name}") for name in weights))
     reached = sources.select("query", "id", *(F.lit(0).alias(name) for name in weights))
     latest = F.array_max(F.array(*weights))
+    previous = None
     for hop in range(1, radius + 1):
         arrivals = (F.when((F.col(name) == hop - 1) & F.col(f"has_{name}"), hop).alias(name) for name in weights)
         moved = one_hop(usable, reached.where(latest == hop - 1), rows).select("query", "id", *arrivals)
@@ -36,7 +38,9 @@ def search_by_hops(
             vertices=F.approx_count_distinct("id"),
         )
         work.log.round("Search", hop=hop, vertices=stored.rows)
+        if previous:
+            work.discard(previous)
         yield stored
-        reached, rows = stored.table, stored.metrics["frontier"]
+        previous, reached, rows = stored, stored.table, stored.metrics["frontier"]
         if not rows:
             return

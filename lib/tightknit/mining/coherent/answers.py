@@ -45,7 +45,7 @@ class Answer(NamedTuple):
     contrasting: Best
 
 
-def describe_answers(work: Workspace, scores: DataFrame, queries: Queries, answers: list[Answer]) -> Result:
+def describe_answers(work: Workspace, scores: DataFrame, queries: Queries, answers: list[Answer], limit: int) -> Result:
     """The three tables. Until the end, a subgraph is known by its `group`, which is its row of `subgraphs`."""
     rows, members = _groups(answers, to_arrow_type(scores.schema["src"].dataType))
     with work.log.step("Describing the groups"):
@@ -63,8 +63,8 @@ def describe_answers(work: Workspace, scores: DataFrame, queries: Queries, answe
         keys = arrow_table(rows, ("query", query_type), ("subgraph", pa.int32()))
     _add_remarks(work.log, queries, answers)
     members = _with_keys(members.select(["group", "id", "in_core", "change"]), keys)
-    inner = _edges_with_keys(work, edges, keys)
-    return build_result(work, rows, members, inner, figures=["coherence"], query_type=query_type)
+    inner = _edges_with_keys(work, edges, keys, limit)
+    return build_result(work, rows, members, inner, figures=["coherence"], query_type=query_type, limit=limit)
 
 
 def _member_sums(edges: DataFrame) -> DataFrame:
@@ -109,8 +109,8 @@ def _inner_edges(work: Workspace, scores: DataFrame, members: pa.Table) -> DataF
     return scores.select(group, "src", "dst", F.col("contrast").alias("weight"), "before", "after")
 
 
-def _edges_with_keys(work: Workspace, edges: Stored, keys: pa.Table) -> Table:
-    if fits_driver(edges.rows):  # Where the join takes no Spark job.
+def _edges_with_keys(work: Workspace, edges: Stored, keys: pa.Table, limit: int) -> Table:
+    if fits_driver(edges.rows, limit):  # Where the join takes no Spark job.
         return _with_keys(to_arrow(edges.table), keys)
     numbered = as_frame(work.spark, keys.append_column("group", pa.array(np.arange(len(keys), dtype=np.int32))))
     keyed = edges.table.join(broadcast_if_small(numbered, len(keys)), "group")

@@ -27,4 +27,4 @@ def find_coherent(before: Edges, after: Edges, options: Options) -> Result:
             asked = match_queries(work.log, options.seeds, queries, scores.table, before, after)
         problem = Problem(scores, stored_penalties, options)
         solve = solve_whole if scores.rows <= options.max_task_edges else solve_by_region
-        return describe_answers(work, scores.table, asked, solve(work, problem, asked.seeds))
+        return describe_answers(work, scores.table, asked, solve(work, problem, asked.seeds), options.max_task_edges)

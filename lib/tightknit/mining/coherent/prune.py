@@ -23,6 +23,7 @@ from tightknit.graph.arrays import index_edges
 from tightknit.graph.edges import edges_within, ends, join_at_ends
 from tightknit.graph.ids import broadcast_if_small
 from tightknit.graph.peel import PeeledGraph, peel_below
+from tightknit.graph.prefix import narrow_to_first
 from tightknit.graph.ship import Tables, as_frame, gather_each
 from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Stored, Workspace
@@ -53,7 +54,7 @@ def best_in_regions(
         rows = rows.join(broadcast_if_small(penalties.table, penalties.rows), "id", "left").fillna(1.0, "penalty")
     candidates = rows.where(F.col("source") | F.col("strength").isNotNull())
 
-    found = _solve_strongest(candidates, lists, ["id"], top, limit)
+    found = _solve_strongest(candidates, lists, ["id"], vertices.rows, top, limit)
     floors: dict[int, float] = {}
     for _ in range(_MOST_TRIES):
         doubtful = {query: best.ratios[-1] * (1 - _MARGIN) for query, best in found.items() if not best.proven()}
@@ -62,7 +63,7 @@ def best_in_regions(
             break
         floors |= changed
         peeled = _peel_regions(work, candidates, lists, changed, limit)
-        for query, best in _solve_strongest(*peeled, ["query", "id"], top, limit).items():
+        for query, best in _solve_strongest(*peeled, ["query", "id"], vertices.rows, top, limit).items():
             again = replace(best, ceiling=max(best.ceiling, floors[query] * (1 + _MARGIN / 2), _LEAST_CEILING))
             found[query] = max(again, found[query], key=_merit)
     return found
@@ -88,15 +89,22 @@ def _group_arcs(arcs: DataFrame, keys: list[str]) -> DataFrame:
     )
 
 
-def _solve_strongest(candidates: DataFrame, lists: DataFrame, keys: list[str], top: int, limit: int) -> dict[int, Best]:
-    """Ship each query's sources, the strongest others whose lists fit `limit`, and the first that does not fit."""
+def _solve_strongest(
+    candidates: DataFrame, lists: DataFrame, keys: list[str], vertices: int, top: int, limit: int
+) -> dict[int, Best]:
+    """Ship each query's sources, the strongest others whose lists fit `limit`, and the first that does not fit.
+
+    Beside its sources, a query has at most so many `vertices`.
+    """
     size = F.when(F.col("source"), 0).otherwise(F.coalesce("size", F.lit(1)))
     level = (F.col("strength") / F.col("penalty")).alias("level")
     sized = candidates.join(lists.drop("arcs"), keys, "left").select(
         "query", "id", "source", "penalty", level, size.alias("size")
     )
-    order = Window.partitionBy("query").orderBy(F.desc("source"), F.desc("level"), "id")
-    ranked = sized.withColumn("total", F.sum("size").over(order.rowsBetween(Window.unboundedPreceding, 0)))
+    place = F.struct((~F.col("source")).alias("free"), (-F.col("level")).alias("weakness"), "id")
+    order = Window.partitionBy("query").orderBy(place)
+    first = narrow_to_first(sized, "query", place, vertices, limit)
+    ranked = first.withColumn("total", F.sum("size").over(order.rowsBetween(Window.unboundedPreceding, 0)))
     ceiling = F.when(F.col("total") > limit, F.greatest("level", F.lit(_LEAST_CEILING)))
     shipped = ranked.where(F.col("total") - F.col("size") <= limit).select(
         "query", "id", "source", "penalty", ceiling.alias("ceiling")
