@@ -8,6 +8,7 @@ import pyarrow as pa
 from tightknit.report import page
 from tightknit.report import summary as summaries
 from tightknit.report.contents import TABLES
+from tightknit.report.document import document_pieces
 from tightknit.results.build import SUBGRAPH_FIELDS, arrow_table
 from tightknit.results.result import Result, contents_of, table_of
 from tightknit.runlog import RunLog
@@ -19,9 +20,11 @@ def taking_a_result(show):
     return lambda result, *more: show(contents_of(result), *more)
 
 
-render_page, summary, summary_html, as_document = map(
-    taking_a_result, (page.render_page, summaries.summary, summaries.summary_html, summaries.as_document)
-)
+render_page, summary, summary_html = map(taking_a_result, (page.render_page, summaries.summary, summaries.summary_html))
+
+
+def as_document(result):
+    return "".join(document_pieces(contents_of(result)))
 
 
 def built(job, groups, **options):

@@ -32,7 +32,8 @@ def with_result_output(function: Callable[..., Result]) -> Callable[..., Any]:
     def run(
         inputs: Inputs, *, out: str | None, out_table: str | None, as_json: bool, names: str | None, **options: Any
     ) -> None:
-        from tightknit.report.summary import as_document, summary
+        from tightknit.report.document import document_pieces
+        from tightknit.report.summary import summary
         from tightknit.results.names import with_names
         from tightknit.results.result import contents_of
         from tightknit.results.store import check_destination
@@ -52,8 +53,13 @@ def with_result_output(function: Callable[..., Result]) -> Callable[..., Any]:
             result.write(out)
         if tables:
             result.write_tables(tables.name)
-        click.echo(as_document(contents_of(result)) if as_json else summary(contents_of(result), out))
-        if tables and not as_json:
+        if as_json:
+            for piece in document_pieces(contents_of(result)):
+                click.echo(piece, nl=False)
+            click.echo()
+            return
+        click.echo(summary(contents_of(result), out))
+        if tables:
             click.echo(f"\nTables: {tables}")
 
     return run

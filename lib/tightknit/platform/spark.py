@@ -39,8 +39,8 @@ def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
     return spark3.from_arrow(spark, whole) if _SPARK_3 else spark.createDataFrame(whole)
 
 
-def download_parquet(table: DataFrame, file: Path) -> int:
-    """Write a table to a file that Spark cannot reach, a batch at a time, and return its number of rows."""
+def stream_arrow(table: DataFrame) -> Iterator[pa.Table]:
+    """A table in its own order, a batch at a time. The driver holds one partition at most."""
 
     def serialize(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
@@ -49,12 +49,18 @@ def download_parquet(table: DataFrame, file: Path) -> int:
                 stream.write_batch(batch)
             yield pa.record_batch([[sink.getvalue().to_pybytes()]], ["batch"])
 
+    schema = arrow_schema(nullable(table.schema))
+    for (batch,) in table.mapInArrow(serialize, "batch binary").toLocalIterator():
+        yield pa.ipc.open_stream(batch).read_all().cast(schema)
+
+
+def download_parquet(table: DataFrame, file: Path) -> int:
+    """Write a table to a file that Spark cannot reach, a batch at a time, and return its number of rows."""
     schema, rows = arrow_schema(nullable(table.schema)), 0
     file.parent.mkdir(parents=True, exist_ok=True)
     with pq.ParquetWriter(file, schema, store_schema=False) as writer:
-        for (batch,) in table.mapInArrow(serialize, "batch binary").toLocalIterator():
-            part = pa.ipc.open_stream(batch).read_all()
-            writer.write_table(part.cast(schema))
+        for part in stream_arrow(table):
+            writer.write_table(part)
             rows += len(part)
     return rows
 

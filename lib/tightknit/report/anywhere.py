@@ -1,6 +1,6 @@
 """A few operations on a table wherever it is held: in Arrow, which needs no Spark job, or in a DataFrame."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from tightknit.graph.ship import as_frame
-from tightknit.platform.spark import to_arrow
+from tightknit.platform.spark import stream_arrow, to_arrow
 from tightknit.report.contents import Table
 
 UP, DOWN, LARGEST = "up", "down", "largest"  # The last is downwards, whatever the sign.
 
 Order = Sequence[tuple[str, str]]
+
+_BATCH_ROWS = 10_000
 
 
 def columns_of(table: Table) -> list[str]:
@@ -30,8 +32,8 @@ def fetch_if_small(table: Table, rows: int) -> Table:
     """The table in Arrow if it has at most `rows` rows, which saves the jobs of every later step."""
     if not isinstance(table, DataFrame):
         return table
-    start = to_arrow(table.limit(rows + 1))
-    return start if start.num_rows <= rows else table
+    # A `limit` would send that many rows from each partition to one task.
+    return to_arrow(table) if table.count() <= rows else table
 
 
 def where_in(table: Table, column: str, values: Collection[Any]) -> Table:
@@ -143,6 +145,17 @@ def first_rows(table: Table, by: Sequence[str], order: Order, each: int) -> pa.T
 
 def sort_rows(table: pa.Table, order: Order) -> pa.Table:
     return table.take(_sorted_positions(table, order))
+
+
+def stream_rows(table: Table, order: Order) -> Iterator[dict[str, Any]]:
+    """All rows in `order`. Those of a DataFrame are sorted by Spark, and are never all on the driver."""
+    if isinstance(table, DataFrame):
+        parts = stream_arrow(table.orderBy(*(_spark_key(*key) for key in order)))
+    else:
+        parts = iter([sort_rows(table, order)])
+    for part in parts:
+        for batch in part.to_batches(_BATCH_ROWS):
+            yield from batch.to_pylist()
 
 
 def _sorted_positions(table: pa.Table, order: Order) -> np.ndarray:

@@ -1,15 +1,11 @@
 """A result for a terminal, a notebook or another program."""
 
-import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 from tightknit.errors import printable
-from tightknit.platform.spark import to_arrow
-from tightknit.report.anywhere import UP, columns_of, sort_rows
+from tightknit.report.anywhere import columns_of
 from tightknit.report.contents import Contents
 from tightknit.report.finding import Finding, Roster, Row, Wording, wording_of
 from tightknit.report.sample import Sample, alerts_among, group_rows, keys_of, spread
@@ -73,25 +69,6 @@ def summary_html(result: Contents) -> str:
     parts += [_tag("p", remark) for remark in digest.remarks]
     # The classes stop a notebook from reading the text between two dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def as_document(result: Contents) -> str:
-    """Every group with every member, as strict JSON in ASCII. A number that is not finite is null."""
-    keys = keys_of(result)
-    rows = sort_rows(to_arrow(result.tables["subgraphs"]), [(key, UP) for key in keys]).to_pylist()
-    groups = {tuple(row[key] for key in keys): {**_null_unless_finite(row), "members": []} for row in rows}
-    members = to_arrow(result.tables["members"])
-    order = [(name, UP) for name in ("snapshot", "side", "id") if name in members.column_names]
-    for member in sort_rows(members, order).to_pylist():
-        groups[tuple(member.pop(key) for key in keys)]["members"].append(_null_unless_finite(member))
-    return json.dumps({"subgraphs": list(groups.values())}, default=str, allow_nan=False)
-
-
-def _null_unless_finite(row: Row) -> Row:
-    def is_finite(value: Any) -> bool:
-        return not isinstance(value, float) or math.isfinite(value)
-
-    return {name: value if is_finite(value) else None for name, value in row.items()}
 
 
 def _digest(result: Contents) -> _Digest:
