@@ -10,8 +10,11 @@ import pytest
 
 import tightknit as tk
 import timed_logs as logs
+from spark_load import measuring
 from stored import answer
-from tightknit.pipeline.following import Alert, follow_alerts
+from tightknit.pipeline.following import follow_alerts
+from tightknit.pipeline.remains import Alert, measure_rise
+from tightknit.results import build
 from tightknit.results.store import read_history
 
 SCAN = '[jobs.job]\ncommand = "scan"\nbaseline = 2'
@@ -161,15 +164,28 @@ def test_a_bad_date_or_a_large_one_holds_up_no_other(lake):
     assert (outcome.status, [one["status"] for one in json.loads(outcome.out)["outcomes"]]) == (2, ["done", "failed"])
 
 
+@pytest.mark.slow
+def test_the_edges_of_dates_that_run_together_are_not_fetched_together(spark, lake, monkeypatch):
+    monkeypatch.setattr(build, "_FEW_ROWS", 0)
+    for place in range(2):
+        lake.put(place, logs.ring())
+    with measuring(spark) as load:
+        assert lake.run('[jobs.job]\ncommand = "densest"\nmax_task_edges = 30', 0, 1).status == 0
+    result = lake.result(1)
+    assert (result.run["counts"]["dates_side_by_side"], result.edges.count()) == (2, 28)
+    assert load.largest_fetch <= 30
+
+
 def test_a_surge_is_followed_until_it_is_back_at_its_level_and_a_second_alert_continues_it():
     members = {(name, None) for name in "abc"}
     edges = [frozenset(members - {member}) for member in sorted(members)]
     days = [date(2026, 1, day) for day in range(1, 6)]
-    alerts = [Alert(day, 1, 16.0, members, dict.fromkeys(edges, 2.0), dict.fromkeys(edges, 10.0)) for day in days[:2]]
+    alerts = [Alert(day, 1, 16.0, members) for day in days[:2]]
+    before, after = dict.fromkeys(edges, 2.0), dict.fromkeys(edges, 10.0)
     weights = {days[2]: [6.0, 6.0, 6.0], days[3]: [900.0, 1.0, 1.0]}
 
     def look(day, _):
-        return dict(zip(edges, weights.pop(day), strict=True))
+        return [measure_rise(before, after, dict(zip(edges, weights.pop(day), strict=True)))]
 
     history = follow_alerts(alerts, dict.fromkeys(days, "now"), look, None, 0.3)
     assert [(row["status"], row["subgraph"], row["score"]) for row in history.to_pylist()] == [

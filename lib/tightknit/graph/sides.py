@@ -1,12 +1,14 @@
 """Bipartite graphs, in which src 7 is not dst 7: each id gets a mark for its side, and loses it again in the answer."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
+
+Edges = TypeVar("Edges", pa.Table, DataFrame)
 
 _MARKS = {"src": "a", "dst": "b"}  # In rising order, so that ordering an edge's ends keeps each on its side.
 
@@ -16,13 +18,18 @@ def mark_sides(edges: DataFrame) -> DataFrame:
     return edges.withColumns({end: F.concat(F.lit(mark), F.col(end).cast("string")) for end, mark in _MARKS.items()})
 
 
+def mark_id(vertex: str, side: str) -> str:
+    """As `mark_sides`, for one id on the driver."""
+    return _MARKS[side] + vertex
+
+
 def unmark_members(members: pa.Table, kind: pa.DataType) -> pa.Table:
     """The table with its ids of type `kind` back, and with each one's `side`."""
     side = pc.if_else(pc.starts_with(members["id"], _MARKS["src"]), "src", "dst")
     return _unmark(members, "id", kind).append_column("side", side)
 
 
-def unmark_edges(edges: pa.Table | DataFrame, kind: pa.DataType) -> pa.Table | DataFrame:
+def unmark_edges(edges: Edges, kind: pa.DataType) -> Edges:
     """The table with its ids of type `kind` back."""
     if isinstance(edges, DataFrame):
         return edges.withColumns({end: F.expr(f"substring({end}, 2)").cast(from_arrow_type(kind)) for end in _MARKS})

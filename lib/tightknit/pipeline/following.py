@@ -6,55 +6,20 @@ through the later snapshots, for as long as enough of its rise remains.
 
 import hashlib
 import json
-import math
-import statistics
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from tightknit.graph.edges import edges_within, merge_repeats
-from tightknit.graph.ids import ENDS
-from tightknit.graph.inputs import edge_table
-from tightknit.graph.ship import as_frame
-from tightknit.graph.sides import mark_sides
 from tightknit.pipeline.history import FIELDS
+from tightknit.pipeline.remains import Alert, Row, rows_of
 from tightknit.platform.spark import to_arrow
 from tightknit.report import anywhere as tables
 from tightknit.report.contents import Table
-
-Vertex = tuple[str, str | None]  # The id as text, and the side.
-Edge = frozenset[Vertex]
-Row = dict[str, Any]
+from tightknit.results.build import fits_driver
 
 _FIELDS = (*FIELDS, ("remains", pa.float64()), ("inputs", pa.string()))
-
-
-@dataclass
-class Alert:
-    date: date
-    subgraph: int
-    score: float
-    members: set[Vertex] = field(default_factory=set)
-    before: dict[Edge, float] = field(default_factory=dict)
-    after: dict[Edge, float] = field(default_factory=dict)
-
-    def measure(self, weights: Mapping[Edge, float]) -> Row:
-        """What share of the group's rise over its baseline `remains` in a snapshot, and among how many `vertices`.
-
-        No edge counts for more than the alert's median rise, so that one heavy edge can neither end nor keep a group.
-        """
-        inside = {edge: weight for edge, weight in weights.items() if edge <= self.members}
-        rises = [rise for edge, after in self.after.items() if (rise := after - self.before[edge]) > 0] or [1.0]
-        cap = statistics.median(rises)
-        changes = (inside.get(edge, 0.0) - self.before.get(edge, 0.0) for edge in inside.keys() | self.before.keys())
-        kept = math.fsum(max(-cap, min(cap, change)) for change in changes)
-        remains = max(0.0, kept / math.fsum(min(cap, rise) for rise in rises))
-        return {"remains": remains, "vertices": len(set().union(*inside))}
 
 
 @dataclass
@@ -64,43 +29,39 @@ class _Track:
     last: Row
 
 
-def alerts_in(parts: Mapping[str, Table]) -> list[Alert]:
-    """The alerts in the tables of a job's dates, in order."""
+def alerts_in(parts: Mapping[str, Table], limit: int) -> Iterator[Alert]:
+    """The alerts in the tables of a job's dates, in order. Their members are fetched about `limit` at a time."""
     flagged = to_arrow(tables.where_in(parts["subgraphs"], "alert", [True]))
-    keys = tables.select(flagged, {"date": "date", "subgraph": "subgraph"})
-    found = {(r["date"], r["subgraph"]): Alert(r["date"], r["subgraph"], r["score"]) for r in flagged.to_pylist()}
-    if not found:
-        return []
-    members, edges = (to_arrow(tables.join(parts[name], keys, ["date", "subgraph"])) for name in ("members", "edges"))
-    for row in members.to_pylist():
-        found[row["date"], row["subgraph"]].members.add((str(row["id"]), row.get("side")))
-    for row in edges.to_pylist():
-        alert, edge = found[row["date"], row["subgraph"]], _edge(row, sided="side" in members.column_names)
-        alert.before[edge], alert.after[edge] = abs(row["before"]), abs(row["after"])
-    return [found[key] for key in sorted(found)]
+    batch: list[Alert] = []
+    size = 0
+    for row in tables.stream_rows(flagged, [("date", tables.UP), ("subgraph", tables.UP)]):
+        if batch and not fits_driver(size + row["vertices"], limit):
+            yield from _with_members(batch, parts["members"])
+            batch, size = [], 0
+        batch.append(Alert(row["date"], row["subgraph"], row["score"]))
+        size += row["vertices"]
+    if batch:
+        yield from _with_members(batch, parts["members"])
 
 
-def weights_among(snapshot: DataFrame, members: set[Vertex], duplicates: str) -> dict[Edge, float]:
-    """The absolute weight of each edge of `snapshot` between two of `members`, and maybe of a few more."""
-    sided, ids = any(side for _, side in members), sorted({vertex for vertex, _ in members})
-    edges = edge_table(snapshot).withColumns({end: F.col(end).cast("string") for end in ENDS})
-    edges = edges_within(edges, as_frame(edges.sparkSession, pa.table({"id": ids})), len(ids))
-    merged = merge_repeats(mark_sides(edges) if sided else edges, duplicates).where("src != dst AND weight != 0")
-    unmarked = merged.withColumns({end: F.expr(f"substr({end}, 2)") for end in ENDS}) if sided else merged
-    return {_edge(row, sided=sided): abs(row["weight"]) for row in to_arrow(unmarked).to_pylist()}
+def _with_members(alerts: list[Alert], members: Table) -> list[Alert]:
+    by_key = {(alert.date, alert.subgraph): alert for alert in alerts}
+    for row in to_arrow(rows_of(alerts, members)).to_pylist():
+        by_key[row["date"], row["subgraph"]].members.add((str(row["id"]), row.get("side")))
+    return alerts
 
 
 def follow_alerts(
-    alerts: Sequence[Alert],
+    alerts: Iterable[Alert],
     written: Mapping[date, str],
-    look: Callable[[date, set[Vertex]], Mapping[Edge, float] | None],
+    look: Callable[[date, list[Alert]], list[Row] | None],
     earlier: Table | None,
     min_overlap: float,
 ) -> pa.Table:
     """The history over the dates whose results were `written` at those times.
 
-    `look` gives the weights among some vertices on a date, or None if its snapshot has gone. It is not asked again for
-    what the `earlier` history has, so old snapshots may expire.
+    `alerts` are in order of date. `look` measures some of them on a date, or gives None if its snapshot has gone. It is
+    not asked again for what the `earlier` history has, so old snapshots may expire.
     """
     known = {} if earlier is None else {row.get("inputs"): row for row in to_arrow(earlier).to_pylist()}
 
@@ -108,16 +69,22 @@ def follow_alerts(
         digests = [
             _digest(alert.date, written[alert.date], alert.subgraph, day, written[day], min_overlap) for alert in live
         ]
-        unknown = [alert.members for alert, digest in zip(live, digests, strict=True) if digest not in known]
-        weights = look(day, set().union(*unknown)) if unknown else None
-        for alert, digest in zip(live, digests, strict=True):
-            seen = known.get(digest) or ({} if weights is None else alert.measure(weights))
+        unknown = {digest: alert for alert, digest in zip(live, digests, strict=True) if digest not in known}
+        figures = look(day, list(unknown.values())) if unknown else None
+        measured = {} if figures is None else dict(zip(unknown, figures, strict=True))
+        for digest in digests:
+            seen = known.get(digest) or measured.get(digest, {})
             yield {"remains": seen.get("remains"), "vertices": seen.get("vertices"), "inputs": digest}
 
     rows: list[Row] = []
     tracks: list[_Track] = []
+    waiting = (alert for alert in alerts if alert.date in written)
+    alert = next(waiting, None)
     for day in sorted(written):
-        flagged = [_flag(alert, tracks, min_overlap) for alert in alerts if alert.date == day]
+        flagged = []
+        while alert and alert.date == day:
+            flagged.append(_flag(alert, tracks, min_overlap))
+            alert = next(waiting, None)
         steps = zip(tracks, measure(day, [track.alert for track in tracks]), strict=True)
         tracks = flagged + [_step(track, day, seen, min_overlap) for track, seen in steps]
         rows += [track.last for track in tracks]
@@ -162,10 +129,6 @@ def _following(track: _Track, status: str) -> Row:
         "previous_date": last["date"],
         "previous_subgraph": last.get("subgraph"),
     }
-
-
-def _edge(row: Row, *, sided: bool) -> Edge:
-    return frozenset((str(row[end]), end if sided else None) for end in ENDS)
 
 
 def _digest(*parts: object) -> str:

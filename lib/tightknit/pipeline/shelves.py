@@ -10,10 +10,12 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from tightknit.errors import printable
+from tightknit.options import MAX_TASK_EDGES
 from tightknit.pipeline.config import Job, Pipeline
-from tightknit.pipeline.following import Edge, Vertex, alerts_in, follow_alerts, weights_among
+from tightknit.pipeline.following import alerts_in, follow_alerts
 from tightknit.pipeline.history import history_of, history_tag
 from tightknit.pipeline.lake import Lake
+from tightknit.pipeline.remains import Alert, Row, measure_alerts
 from tightknit.platform.faults import explaining
 from tightknit.readers.formats import refuse_to_write_in
 from tightknit.report.anywhere import columns_of
@@ -70,17 +72,19 @@ class Shelf(ABC):
         parts = {part: table(part) for part in ("subgraphs", "members")}
         if "alert" not in columns_of(parts["subgraphs"]):
             return history_of(self._spark, list(written), parts["subgraphs"], parts["members"], self._job.min_overlap)
-        alerts = alerts_in({**parts, "edges": table("edges")})
-        return follow_alerts(alerts, written, self._look, earlier(), self._job.min_overlap)
+        limit = self._job.options.get("max_task_edges", MAX_TASK_EDGES)
+        look = partial(self._look, table("edges"), limit)
+        return follow_alerts(alerts_in(parts, limit), written, look, earlier(), self._job.min_overlap)
 
-    def _look(self, day: date, members: set[Vertex]) -> dict[Edge, float] | None:
+    def _look(self, edges: Table, limit: int, day: date, alerts: list[Alert]) -> list[Row] | None:
         job, lake = self._job, self._snapshots
         if not lake.present(day, day):
             return None
         lake.versions([day])  # It must not be half written.
         reader = job.new_reader(self._spark)
         with reader.blaming_files():
-            return weights_among(reader.edges(lake.source(day)), members, job.options.get("duplicates", "sum"))
+            snapshot = reader.edges(lake.source(day))
+            return measure_alerts(alerts, edges, snapshot, job.options.get("duplicates", "sum"), limit)
 
 
 def open_shelf(spark: SparkSession, pipeline: Pipeline, job: Job, snapshots: Lake) -> Shelf:

@@ -48,7 +48,7 @@ def run_small_dates(dates: Dates, options: Options, *, compares: bool) -> dict[d
         members, edges = found.tables(groups)
         members = members.select(*search.member_columns(), "date")
         edges = edges.select("subgraph", "src", "dst", "weight", *(["before", "after"] if compares else []), "date")
-        together = build_result(work, groups, members, edges, dated=True)
+        together = build_result(work, groups, members, edges, dated=True, limit=limit)
 
         runs = {}
         for day in map(date.fromordinal, small):
