@@ -44,7 +44,7 @@ def build_result(
 
     A group has the `SUBGRAPH_FIELDS`, the job's own `figures` and other `fields`, with a `query_type` a `query`, and
     if `dated` a `date`. Its `subgraph` is by default its place, from 1. `members` and `edges` may be DataFrames that
-    are not yet computed. One with more rows than `limit`, the most edges of a task, stays in Spark.
+    are not yet computed. One stays in Spark unless it `fits_driver` with `limit`, the most edges of a task.
     """
     query = [] if query_type is None else [("query", query_type)]
     rows = [{"subgraph": place, **group} for place, group in enumerate(groups, 1)]
@@ -70,7 +70,10 @@ def split_by_date(result: Result, runs: Mapping[date, dict[str, Any]]) -> dict[d
 
 
 def fits_driver(rows: int, limit: int = DRIVER_ROWS) -> bool:
-    """Whether a result's table of so many rows is held on the driver, where a task holds `limit` edges."""
+    """Whether a result's table of so many rows is held on the driver, where a task holds `limit` edges.
+
+    Up to 10,000 rows always are, and more than a million never.
+    """
     return rows <= min(DRIVER_ROWS, max(limit, _FEW_ROWS))
 
 

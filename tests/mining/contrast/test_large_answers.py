@@ -15,6 +15,7 @@ from tightknit.graph.workspace import Workspace
 from tightknit.mining.contrast.answer import compute_edges, describe, edges_among
 from tightknit.mining.contrast.solver.group import Group
 from tightknit.platform.spark import to_arrow
+from tightknit.results import build
 from tightknit.results.result import table_of
 from tightknit.runlog import RunLog
 
@@ -49,6 +50,18 @@ def test_contrast_leaves_the_edges_in_spark(spark, snapshots):
 
 
 @pytest.mark.slow
+def test_densest_leaves_the_edges_in_spark(spark, snapshots):
+    """Its answers fit a task, so they exceed the driver only where a task holds more than the driver does."""
+    with pytest.MonkeyPatch.context() as patch, measuring(spark) as load:
+        patch.setattr(build, "DRIVER_ROWS", 300)
+        result = tk.densest(snapshots[1].where("dst < 40"), max_task_edges=LIMIT)
+    assert load.driver_rows < 300
+    (group,) = collect_table(result, "subgraphs").to_pylist()
+    assert (group["score"], group["vertices"], group["edges"]) == (pytest.approx(2 * (780 + 2 * 39) / 40), 40, 780)
+    assert sorted(map(tuple, result.edges.groupBy("subgraph", "weight").count().collect())) == [(1, 1, 741), (1, 3, 39)]
+
+
+@pytest.mark.slow
 def test_scan_leaves_the_edges_of_a_large_date_in_spark(spark, snapshots):
     first, second = (
         table.withColumn("time", F.lit(datetime(2026, 1, day, 12))) for day, table in enumerate(snapshots, 1)
@@ -74,7 +87,7 @@ def test_the_edges_of_a_small_answer_take_one_job(spark, snapshots, tmp_path):
 def test_spark_describes_groups_as_the_driver_does(spark, heavy, sided):
     """The groups overlap, the second has a member without an edge, and some edges lie in neither."""
     pairs = [(f"a{i}", f"b{j}") for i in range(5) for j in range(5)]
-    weights = [heavy, *((place % 7 - 2) / 4 for place in range(1, 25))]
+    weights = [heavy, *((place % 7 - 2) / 3.3 for place in range(1, 25))]
     src, dst = zip(*pairs, strict=True)
     edges = pa.table({"src": src, "dst": dst, "weight": weights, "before": [1.0] * 25, "after": [0.0, 1, 2, 3, 4] * 5})
     groups = [

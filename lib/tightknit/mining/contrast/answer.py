@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import DataType
@@ -142,8 +142,9 @@ def _inside_in_spark(members: pa.Table, edges: DataFrame) -> _Inside:
     counted = {"edges": F.count("*")}
     if "after" in edges.columns:
         counted["current_edges"] = F.count_if(F.col("after") != 0)
-    figures = {"change": reproducible_sum("weight"), "rise": reproducible_sum("greatest(weight, 0D)"), **counted}
-    by_member = ends(inside, *inside.drop("src", "dst").columns).groupBy("subgraph", "id")
+    change = _sum_in_order("src", "dst") + _sum_in_order("dst", "src")
+    figures = {"change": change, "rise": reproducible_sum("greatest(weight, 0D)"), **counted}
+    by_member = ends(inside, *inside.columns).groupBy("subgraph", "id")
     sums = to_arrow(by_member.agg(*(figure.alias(name) for name, figure in figures.items())))
     # To reach a least size, a group may have a member without an edge.
     sums = (
@@ -159,6 +160,15 @@ def _inside_in_spark(members: pa.Table, edges: DataFrame) -> _Inside:
     heaviest = np.sort(to_arrow(rises.orderBy(F.desc("weight")).limit(_FEW_EDGES))["weight"].to_numpy())
     counts = [{name: int(of_groups[name][i].sum()) // 2 for name in counted} for i in range(len(starts) + 1)]
     return _Inside(inside, of_groups["change"], counts, heaviest, of_groups["rise"][0].sum() / 2)
+
+
+def _sum_in_order(own: str, other: str) -> Column:
+    """The weights of the edges whose end `own` is the member, added as `_inside_in_arrow` adds them, to the last bit.
+
+    A member has fewer edges than its group has members, so their list fits a task.
+    """
+    listed = F.collect_list(F.when(F.col(own) == F.col("id"), F.struct(other, "weight")))
+    return F.aggregate(F.sort_array(listed), F.lit(0.0), lambda total, edge: total + edge["weight"])
 
 
 def _with_subgraph(table: pa.Table, rank: int) -> pa.Table:
