@@ -4,11 +4,17 @@ from itertools import combinations, product
 import networkx as nx
 import pyarrow as pa
 import pytest
+from pyspark.sql import functions as F
 
 import tightknit as tk
 from hierarchy_oracle import check_levels, is_connected_as_far_as_possible
+from spark_load import measuring
 from stored import collect_table
+from tightknit.graph.peel import PeeledGraph
+from tightknit.graph.workspace import Workspace
+from tightknit.mining.hierarchy.reduce import _vertices_near
 from tightknit.results import build
+from tightknit.runlog import RunLog
 
 
 def frame(spark, edges):
@@ -171,3 +177,13 @@ def test_the_command(command, tmp_path):
 def test_a_bad_option_is_refused_before_any_table_is_looked_at(options, message):
     with pytest.raises(tk.InputError, match=message):
         tk.hierarchy(None, **options)
+
+
+@pytest.mark.slow
+def test_no_task_ranks_all_the_neighbours_of_a_hub_in_the_query(spark, tmp_path):
+    leaves = 8000
+    star = spark.range(1, leaves + 1).selectExpr("0L AS src", "id AS dst", "1D AS weight")
+    with Workspace(spark, tmp_path, RunLog("test", {})) as work, measuring(spark, partitions=4) as load:
+        near = _vertices_near(PeeledGraph(work, star, leaves, F.count("*").cast("double")), [0], 100)
+    assert near == {0: leaves, 1: 1, 2: 1, 3: 1, 4: 1}
+    assert load.task_rows < leaves / 2

@@ -146,7 +146,10 @@ def _vertices_near(whole: PeeledGraph, query: list[Id], limit: int) -> dict[Id, 
         new = steps.distinct().join(table(id=list(near)), "id", "anti").join(degrees, "id")
         # The query vertices take turns, so that a hub among them does not crowd out the others' neighbours.
         turn = F.row_number().over(Window.partitionBy("origin").orderBy(F.desc("degree"), "id"))
-        rows = new.withColumn("turn", turn).orderBy("turn", "id", "origin").limit(max(1, int(room * share))).collect()
+        most = max(1, int(room * share))
+        # Spark applies this filter before the shuffle too, so no task gets all of a hub's neighbours.
+        firsts = new.withColumn("turn", turn).where(F.col("turn") <= most)
+        rows = firsts.orderBy("turn", "id", "origin").limit(most).collect()
         rows = rows[: math.isqrt(limit) - len(near)]
         origins = {row.id: row.origin for row in rows}
         near |= {row.id: row.degree for row in rows}
