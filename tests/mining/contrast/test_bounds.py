@@ -5,7 +5,7 @@ import tightknit as tk
 from signed_graphs import as_table, random_graph
 
 
-@pytest.mark.parametrize("limit", [1000, 5], ids=["one task", "GraphFrames"])
+@pytest.mark.parametrize("limit", [1000, 5], ids=["one task", "in rounds"])
 def test_bounds_follow_their_definition(spark, limit):
     graph = random_graph(1, 25, density=0.25, kind="real")
     positive = nx.Graph(
