@@ -91,9 +91,11 @@ def test_the_demo_runs_without_chatter_and_ends_with_its_report(tmp_path):
 
 @pytest.mark.slow
 def test_spark_submit_without_the_jar_still_answers_and_names_the_jar(tmp_path):
-    (tmp_path / "edges.csv").write_text("src,dst\n1,2\n2,3\n")
+    """Two equal cliques survive any peel, and fit a task only once they are split into components."""
+    cliques = "".join(f"{side}{a},{side}{b}\n" for side in "ab" for a in range(4) for b in range(a))
+    (tmp_path / "edges.csv").write_text(f"src,dst\n{cliques}")
     submit = Path(sys.executable).with_name("spark-submit")
-    arguments = [ROOT / "jobs" / "bounds.py", "--edges", "edges.csv", "--out", "out", "--max-task-edges", "1", "-v"]
+    arguments = [ROOT / "jobs" / "densest.py", "--edges", "edges.csv", "--out", "out", "--max-task-edges", "8", "-v"]
     environment = {
         **os.environ,
         "PYSPARK_PYTHON": sys.executable,
@@ -102,5 +104,5 @@ def test_spark_submit_without_the_jar_still_answers_and_names_the_jar(tmp_path):
     }
     done = subprocess.run([submit, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert pq.read_table(tmp_path / "out")["core"].to_pylist() == [1, 1, 1]
+    assert pq.read_table(tmp_path / "out" / "members")["id"].to_pylist() == ["a0", "a1", "a2", "a3"]
     assert "--packages io.graphframes:graphframes-spark4_2.13:0.12.3" in done.stdout + done.stderr
