@@ -6,12 +6,11 @@ travel with the package.
 """
 
 import ast
-import getpass
 import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec, resolve_name
@@ -21,12 +20,12 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching
 
+from tightknit.solvers.kernel_folders import BUNDLED, candidate_folders
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a function again for each type of integer that it is passed. This gives them all one type.
 as_int64: Callable[[Any], int] = numba.int64
-
-_BUNDLED = Path(__file__).parent / "__pycache__" / "kernels"
 
 
 def compiled(function: Function) -> Function:
@@ -40,17 +39,17 @@ def compiled(function: Function) -> Function:
 @cache
 def _cache_folder() -> Path | None:
     """The first writable folder of ours, seeded with the machine code that came with the package."""
-    for folder in _candidate_folders():
+    for folder in candidate_folders(numba.config.CACHE_DIR):
         try:
-            folder.mkdir(parents=True, exist_ok=True, mode=0o755 if folder == _BUNDLED else 0o700)
+            folder.mkdir(parents=True, exist_ok=True, mode=0o755 if folder == BUNDLED else 0o700)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
             continue
-        if folder == _BUNDLED:
+        if folder == BUNDLED:
             return folder
         if hasattr(os, "getuid") and folder.stat().st_uid != os.getuid():
             continue  # The cache holds code, so never load another user's.
-        for file in _BUNDLED.glob("*.nb?"):
+        for file in BUNDLED.glob("*.nb?"):
             if not (folder / file.name).exists():
                 draft = folder / f"{file.name}.{os.getpid()}"
                 with suppress(OSError):
@@ -58,17 +57,6 @@ def _cache_folder() -> Path | None:
                     draft.replace(folder / file.name)
         return folder
     return None
-
-
-def _candidate_folders() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, "tightknit")
-    yield _BUNDLED
-    with suppress(RuntimeError):
-        yield Path.home() / ".cache" / "tightknit" / "kernels"
-    yield Path(
-        tempfile.gettempdir(), f"tightknit-kernels-{os.getuid() if hasattr(os, 'getuid') else getpass.getuser()}"
-    )
 
 
 @cache
