@@ -1,11 +1,22 @@
+import base64
 import json
+import re
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import pytest
 
 import report_cases as cases
+import tightknit as tk
 from report_cases import as_document, summary, summary_html
+
+SKETCH = re.compile(r'<img alt="[\w ,]+" src="data:image/svg\+xml;base64,([\w+/=]+)">')
+SHAPES = {"svg", "rect", "path", "circle", "text"}
+
+
+def sketches(result):
+    return [ElementTree.fromstring(base64.b64decode(image)) for image in SKETCH.findall(result._repr_html_())]
 
 
 def test_a_summary_says_who_how_strong_and_how_sure():
@@ -95,8 +106,19 @@ def test_ids_cannot_act_on_a_terminal_or_a_notebook(kind):
     result = kind(["\x1b[2J\n<img src=x>", "\x9b\u202e", *cases.PEOPLE[2:]])
     result.run["notes"].append("\x1b<img>")
     assert all(line.isprintable() for line in summary(result, "\x1b").split("\n"))
-    assert "\\x1b[2J\\n&lt;img src=x&gt;" in summary_html(result) and "<img" not in result._repr_html_()
+    assert "\\x1b[2J\\n&lt;img src=x&gt;" in summary_html(result) and "<img" not in SKETCH.sub("", result._repr_html_())
+    assert {element.tag.partition("}")[2] for svg in sketches(result) for element in svg.iter()} == SHAPES
     assert as_document(result).isascii() and as_document(result).isprintable()
+
+
+def test_a_notebook_draws_each_member_and_tie(spark):
+    before = spark.createDataFrame([("ana", "bo", 3.0)], "src string, dst string, weight double")
+    after = spark.createDataFrame([("ana", "bo", 2.0), ("bo", "cy", 9.0), ("ana", "cy", 9.0)], before.schema)
+    (svg,) = sketches(tk.contrast(before, after))
+    assert [text.text for text in svg.findall("{*}text")][:-1] == ["ana", "bo", "cy"]
+    ana, bo, cy = (f"{circle.get('cx')} {circle.get('cy')}" for circle in svg.findall("{*}circle"))
+    colours = {path.get("d"): path.get("stroke") for path in svg.findall("{*}path")}
+    assert colours == {f"M{ana}L{bo}": "#1f66c1", f"M{ana}L{cy}": "#d9640a", f"M{bo}L{cy}": "#d9640a"}
 
 
 def test_the_document_is_strict_json_with_every_member():

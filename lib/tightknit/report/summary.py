@@ -9,11 +9,13 @@ from tightknit.report.anywhere import columns_of
 from tightknit.report.contents import Contents
 from tightknit.report.finding import Finding, Roster, Row, Wording, wording_of
 from tightknit.report.sample import Sample, alerts_among, group_rows, keys_of, spread
+from tightknit.report.sketch import sketch
 from tightknit.report.text import count
 
 _GROUPS = 10
 _TABLE_ROWS = 16
 _NAMES = 12
+_SKETCHES = 3
 _ALERT_MEMBERS = 100
 _WIDTH = 100
 _INDENT = "   "
@@ -25,6 +27,7 @@ class _Digest:
 
     headline: str
     table: list[list[str]]
+    told: list[Row]  # The group of each finding.
     findings: list[Finding]
     remarks: list[str]
 
@@ -56,16 +59,18 @@ def report_line(folder: str) -> str:
 
 
 def summary_html(result: Contents) -> str:
-    """The summary as a notebook shows it. It has no style of its own, so that it suits any theme."""
+    """The summary as a notebook shows it, with pictures. It has no style of its own, so that it suits any theme."""
     digest = _digest(result)
     parts = [_tag("h4", digest.headline)]
     if digest.table:
         rows = ("".join(_tag("td" if place else "th", cell) for cell in row) for place, row in enumerate(digest.table))
         parts.append("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")
-    for finding in digest.findings:
+    for place, (row, finding) in enumerate(zip(digest.told, digest.findings, strict=True)):
         who = [_tag("strong", " ".join(_phrases(roster))) for roster in finding.who]
         lines = [_tag("em", finding.title), *who, _tag("span", finding.story), _tag("span", finding.standing)]
         parts.append(f"<p>{'<br>'.join(lines)}</p>")
+        if place < _SKETCHES:
+            parts.append(sketch(Sample(result, wording_of(result.run), [row]), row))
     parts += [_tag("p", remark) for remark in digest.remarks]
     # The classes stop a notebook from reading the text between two dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
@@ -87,7 +92,7 @@ def _digest(result: Contents) -> _Digest:
     listed, noun = (total, words.noun) if alerts is None else (len(alerts), "alert")
     if listed > len(in_view):
         remarks.insert(0, f"This shows {len(in_view)} of {count(listed, noun)}. The result's tables hold them all.")
-    return _Digest(words.headline(rows, total, groups), table, findings, [remark for remark in remarks if remark])
+    return _Digest(words.headline(rows, total, groups), table, told, findings, list(filter(None, remarks)))
 
 
 def _rarest(alerts: list[Row]) -> list[Row]:
