@@ -1,6 +1,10 @@
 """Find the groups that matter in graphs too big for one machine.
 
-The names in `__all__` are the public API. Every submodule is internal.
+The names in `__all__` are the public API. Every submodule is internal. The example in each function's help starts so:
+
+    >>> import tightknit as tk
+    >>> from pyspark.sql import SparkSession
+    >>> spark = SparkSession.builder.getOrCreate()
 """
 
 from importlib import import_module
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
     from tightknit.mining.partition import partition as partition
     from tightknit.mining.similar import similar as similar
     from tightknit.readers.api import read_edges as read_edges
+    from tightknit.readers.example import read_example as read_example
     from tightknit.results.result import Result as Result
     from tightknit.results.result import read_result as read_result
 
@@ -45,6 +50,7 @@ _HOMES = {
     "partition": "mining.partition",
     "Result": "results.result",
     "read_edges": "readers.api",
+    "read_example": "readers.example",
     "read_result": "results.result",
 }
 

@@ -7,8 +7,9 @@ from typing import NoReturn
 import click
 
 from tightknit import __version__
-from tightknit.cli.commands import demo, ingest, report
+from tightknit.cli.commands import demo, example, ingest, report
 from tightknit.cli.commands import run as run_pipeline
+from tightknit.cli.epilog import example_epilog
 from tightknit.cli.jobs import job_commands
 from tightknit.cli.status import EXIT_FAILED, EXIT_INPUT, EXIT_INTERRUPTED, EXIT_NOT_READY
 from tightknit.errors import InputError, NotReadyError, printable
@@ -19,13 +20,17 @@ class _InOrder(click.Group):
         return list(self.commands)
 
 
-@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=_InOrder,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog=example_epilog("example", "scan --edges payments.csv --out found", on_example_data=False),
+)
 @click.version_option(__version__, prog_name="tightknit")
 def tightknit() -> None:
     """Find the groups that matter in graphs too big for one machine."""
 
 
-for _command in (*job_commands().values(), ingest.command, run_pipeline.command, report.command, demo.command):
+for _command in (*job_commands().values(), *(one.command for one in (ingest, run_pipeline, report, example, demo))):
     tightknit.add_command(_command)
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tightknit.cli.epilog import example_epilog
 from tightknit.cli.outputs import with_result_output, with_table_output
 from tightknit.errors import InputError, quoted
 from tightknit.mining.job import Declaration, Parameter, all_jobs
@@ -35,7 +36,8 @@ def job_commands() -> dict[str, click.Command]:
             commands[first] = _command(job, first)
             continue
         about = _first_paragraph(inspect.getmodule(job.function))
-        commands.setdefault(first, click.Group(first, help=about, short_help=about)).add_command(_command(job, second))
+        group = click.Group(first, help=about, short_help=about, epilog=_epilog(job))
+        commands.setdefault(first, group).add_command(_command(job, second))
     return commands
 
 
@@ -51,7 +53,12 @@ def _command(job: Declaration, name: str) -> click.Command:
             click.Option(["--edges"], metavar="PATH", help="One timed log, in place of --before and --after."),
             click.Option(["--split"], metavar="TIME", help="Where to cut the log: earlier rows are before."),
         ]
-    return click.command(name, params=list(own), short_help=job.purpose, help=_first_paragraph(job.function))(body)
+    about = _first_paragraph(job.function)
+    return click.command(name, params=list(own), short_help=job.purpose, help=about, epilog=_epilog(job))(body)
+
+
+def _epilog(job: Declaration) -> str | None:
+    return example_epilog(f"{job.command} {job.example}") if job.example else None
 
 
 def _flag(parameter: Parameter) -> click.Option:

@@ -94,6 +94,7 @@ class Declaration:
     function: Callable[..., Any]
     command: str
     purpose: str
+    example: str
     words: type[Wording]
     weighted: bool
     parameters: dict[str, Parameter]
@@ -121,6 +122,7 @@ def job(
     command: str,
     purpose: str,
     *,
+    example: str = "",
     words: type[Wording] = Wording,
     weighted: bool = True,
     over_dates: OverDates | None = None,
@@ -129,7 +131,8 @@ def job(
     """Declare a function to be a job. Each of its parameters is annotated with an `Option`.
 
     `command` may have two words, the first of which names a group of commands. `purpose` is its line in `--help`.
-    Unless it is `weighted`, the weights in its files are not read.
+    `example` is the flags of the call with which its own `--help` ends. Unless it is `weighted`, the weights in its
+    files are not read. The parameters are listed in the docstring, before any "Example:".
 
     A backfill calls `over_dates`, and then the function for each date that got no result. A job that `looks_back` is
     also given so many dates before its baseline, and a pipeline runs it through `over_dates` alone.
@@ -145,11 +148,12 @@ def job(
             plain.append(given.replace(annotation=kind))
         finds_groups = signature.return_annotation is Result
         function.job = Declaration(
-            function, command, purpose, words, weighted, parameters, finds_groups, over_dates, looks_back
+            function, command, purpose, example, words, weighted, parameters, finds_groups, over_dates, looks_back
         )
         function.__signature__ = signature.replace(parameters=plain)
         listed = "\n".join(map(_help_line, parameters.values()))
-        function.__doc__ = f"{inspect.getdoc(function) or purpose}\n\nArgs:\n{listed}"
+        about, heading, call = (inspect.getdoc(function) or purpose).partition("\n\nExample:\n")
+        function.__doc__ = f"{about}\n\nArgs:\n{listed}{heading}{call}"
         return function
 
     return declare

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from tightknit.options import Option
 
-Edges = Annotated[Any, Option("The edge table.", table="edges")]
-Before = Annotated[Any, Option("The earlier snapshot.", table="edges")]
-After = Annotated[Any, Option("The later snapshot.", table="edges")]
+Edges = Annotated[Any, Option("The edge table: src, dst and perhaps weight.", table="edges")]
+Before = Annotated[Any, Option("The earlier edge table: src, dst and perhaps weight.", table="edges")]
+After = Annotated[Any, Option("The later edge table: src, dst and perhaps weight.", table="edges")]
 Top = Annotated[int, Option("How many groups to find.")]
 Duplicates = Annotated[
     str, Option("How repeated rows combine. max suits tables that list both directions.", choices=("sum", "max"))

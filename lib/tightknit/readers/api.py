@@ -36,6 +36,8 @@ def read_edges(
     where the file is ambiguous. Warnings go to the logger "tightknit".
 
     Args:
+        spark: The session.
+        path: A file, a folder, a pattern such as "exports/*.csv", or the name of a table.
         columns: The columns in order, as "src,dst,time", or by role, as "src=payer,dst=payee".
         weighted: If False, weights are not read, and each row has the weight 1.
         header: Whether the first row is a header.
@@ -46,6 +48,12 @@ def read_edges(
         time_format: "day-first" or "month-first" for dates; "seconds", "milliseconds" or "excel" for numbers.
         time_zone: The zone of times that state none.
         bad_rows: "stop" or "skip". The bad rows of a large Parquet table may only be found by the job that uses it.
+
+    Example:
+        On a file that `tightknit example` writes:
+
+        >>> tk.read_edges(spark, "ledger.csv", columns="src=payer,dst=payee,weight=amount,time=booked").columns
+        ['src', 'dst', 'weight', 'time']
     """
     options = ReadOptions(columns, header, separator, comments, encoding, decimal, time_format, time_zone, bad_rows)
     unused = [] if weighted else ["weight"]

@@ -22,7 +22,21 @@ from tightknit.results.tables import UNDATED, CatalogTables
 
 
 class Result:
-    """The groups that a job found, as three DataFrames, and in `run` the record of how it went."""
+    """The groups that a job found, as three DataFrames, and in `run` the record of how it went.
+
+    Printing it gives its summary, and a notebook also draws its first groups.
+
+    Example:
+        >>> result = tk.densest(tk.read_example(spark, "april"))
+        >>> result.members.select("subgraph", "id").orderBy("id").show(2)
+        +--------+--------------+
+        |subgraph|            id|
+        +--------+--------------+
+        |       1|harbour-bakery|
+        |       1|  harbour-cafe|
+        +--------+--------------+
+        only showing top 2 rows
+    """
 
     def __init__(
         self, spark: SparkSession, subgraphs: Table, members: Table, edges: Table, run: dict[str, Any]
@@ -48,7 +62,10 @@ class Result:
         return self._frame("edges")
 
     def write(self, path: PathLike) -> None:
-        """Store the tables, report.html and run.json in the folder `path`, in place of an earlier result."""
+        """Store the tables, report.html and run.json in the folder `path`, in place of an earlier result.
+
+        `path` may be on any file system that Spark knows, such as "s3a://bucket/groups".
+        """
         from tightknit.report.page import render_page  # Only here, since it loads Jinja.
 
         write_folder(self._spark, contents_of(self), path, render_page(contents_of(self)))
@@ -88,6 +105,11 @@ def read_result(spark: SparkSession, path: PathLike, *, job: str | None = None) 
 
     The dates of a scheduled job are read as one result, whose tables end with a `date` column. Its `run` is that of
     the latest date, with every date's own under `dates`. `job` picks one of several jobs that share `path`.
+
+    Example:
+        >>> tk.densest(tk.read_example(spark, "april")).write("core")
+        >>> tk.read_result(spark, "core").run["job"]
+        'densest'
     """
     check_session(spark)
     with explaining(f"Cannot read {printable(path)}"):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from tightknit.cli.epilog import example_epilog
 from tightknit.cli.jobs import job_commands
 
 _TEAMS = ("billing", "search", "catalog", "identity", "shipping", "media")
@@ -29,7 +30,7 @@ _FEATURES = {
 }
 
 
-@click.command("demo")
+@click.command("demo", epilog=example_epilog("demo", on_example_data=False))
 @click.option("--out", metavar="DIR", default="tightknit-demo", show_default=True, help="Where to write the result.")
 def command(out: str) -> None:
     """Mine a small generated example."""

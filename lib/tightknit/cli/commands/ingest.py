@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from tightknit.cli.epilog import example_epilog
 from tightknit.cli.inputs import with_inputs
 from tightknit.errors import printable
 from tightknit.options import PERIODS
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from tightknit.readers.inputs import Inputs
 
 
-@click.command("ingest")
+@click.command("ingest", epilog=example_epilog("ingest --edges payments.csv --period month --out lake/months"))
 @click.option("--edges", metavar="PATH", required=True, help="The log: an edge table with a time column.")
 @click.option("--period", type=click.Choice(PERIODS), required=True, help="What one snapshot covers.")
 @click.option("--out", metavar="DIR", required=True, help="Write DIR/date=YYYY-MM-DD/ for each period.")

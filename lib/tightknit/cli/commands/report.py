@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from tightknit.cli.epilog import example_epilog
 from tightknit.cli.inputs import with_inputs
 from tightknit.errors import printable
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from tightknit.readers.inputs import Inputs
 
 
-@click.command("report")
+@click.command("report", epilog=example_epilog("densest --edges april.csv --out core", "report core --names names.csv"))
 @click.argument("folder", metavar="DIR")
 @click.option("--names", metavar="PATH", help="A table of (id, name), to show names beside ids.")
 @with_inputs

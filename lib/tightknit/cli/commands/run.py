@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tightknit.cli.epilog import example_epilog
 from tightknit.cli.inputs import with_spark
 from tightknit.cli.status import EXIT_INPUT
 from tightknit.errors import InputError, NotReadyError, printable
@@ -24,7 +25,12 @@ if TYPE_CHECKING:
 _DATE = click.DateTime(["%Y-%m-%d"])
 
 
-@click.command("run")
+@click.command(
+    "run",
+    epilog=example_epilog(
+        "ingest --edges payments.csv --period month --out lake/months", "run monthly.toml --date 2026-04-01"
+    ),
+)
 @click.argument("conf", metavar="CONF.toml")
 @click.option("--date", "day", type=_DATE, metavar="YYYY-MM-DD", help="The date of one snapshot.")
 @click.option("--from", "first", type=_DATE, metavar="YYYY-MM-DD", help="The first date of a backfill.")

@@ -44,7 +44,13 @@ MinDensity = Annotated[
 ]
 
 
-@job("anomaly evolving", "A region that moves through snapshots.", words=AnomalyWords, weighted=False)
+@job(
+    "anomaly evolving",
+    "A region that moves through snapshots.",
+    example="--edges streets.csv --values weeks.csv --expected usual",
+    words=AnomalyWords,
+    weighted=False,
+)
 def evolving_anomaly(
     edges: Annotated[Any, Option("One graph for all snapshots, or a table with a snapshot column.", table="edges")],
     values: Annotated[DataFrame, Option("A table of (snapshot, id, value).", table="values", timed=True)],
@@ -62,14 +68,35 @@ def evolving_anomaly(
 ) -> Result:
     """Follow a region of unusual values through time: connected in each snapshot, and overlapping in the next.
 
-    The method is that of `block_anomaly`, with a snapshot for a block.
+    A region's `score` is Σz / √n over its n standardised values, and its `p_value` comes from shuffling the values over
+    all vertices and snapshots. A vertex has a row of `members` for each `snapshot` in which it is one. The problem is
+    from Jie et al. (2020).
+
+    Example:
+        >>> streets, weeks = tk.read_example(spark, "streets"), tk.read_example(spark, "weeks")
+        >>> result = tk.evolving_anomaly(streets, weeks, expected="usual")
+        >>> result.members.groupBy("snapshot").count().orderBy("snapshot").show()
+        +--------+-----+
+        |snapshot|count|
+        +--------+-----+
+        |       1|   12|
+        |       2|   12|
+        |       3|   12|
+        |       4|   12|
+        +--------+-----+
     """
     from tightknit.mining.anomaly.plan import find_evolving
 
     return find_evolving(edges, values, Options(evolving_anomaly, locals()))
 
 
-@job("anomaly blocks", "A region in one graph, however large.", words=AnomalyWords, weighted=False)
+@job(
+    "anomaly blocks",
+    "A region in one graph, however large.",
+    example="--edges streets.csv --values disputes.csv --expected usual",
+    words=AnomalyWords,
+    weighted=False,
+)
 def block_anomaly(
     edges: Edges,
     values: Values,
@@ -86,10 +113,21 @@ def block_anomaly(
     max_task_edges: MaxTaskEdges = MAX_TASK_EDGES,
     scratch_dir: ScratchDir = None,
 ) -> Result:
-    """Find connected regions of unusual values in one graph. GB-GHTP searches it in blocks, which a region may span.
+    """Find connected regions of unusual values in one graph.
 
     A region's `score` is Σz / √n over its n standardised values, and its `p_value` comes from shuffling the values.
-    Where some vertices always have more than others, name the column of their usual levels in `expected`.
+    Where some vertices always have more than others, name the column of their usual levels in `expected`. The problem,
+    and the method GB-GHTP, which searches the graph in blocks, are from Jie et al. (2020).
+
+    Example:
+        >>> streets, disputes = tk.read_example(spark, "streets"), tk.read_example(spark, "disputes")
+        >>> result = tk.block_anomaly(streets, disputes, expected="usual")
+        >>> result.subgraphs.select("vertices", "p_value").show()
+        +--------+-------+
+        |vertices|p_value|
+        +--------+-------+
+        |      12|   0.01|
+        +--------+-------+
     """
     from tightknit.mining.anomaly.plan import find_in_blocks
 
@@ -97,7 +135,11 @@ def block_anomaly(
 
 
 @job(
-    "anomaly dual", "A region that is connected in one graph and dense in another.", words=AnomalyWords, weighted=False
+    "anomaly dual",
+    "A region that is connected in one graph and dense in another.",
+    example="--edges streets.csv --conceptual april.csv --values disputes.csv --min-density 0.1",
+    words=AnomalyWords,
+    weighted=False,
 )
 def dual_anomaly(
     physical: Annotated[Any, Option("The graph in which the region is connected.", table="edges", flag="edges")],
@@ -118,7 +160,18 @@ def dual_anomaly(
 ) -> Result:
     """Find a region of unusual values that is connected in the physical graph and dense in the conceptual one.
 
-    The method is that of `block_anomaly`, with each of the two graphs for a block.
+    A region's `score` is Σz / √n over its n standardised values, and its `p_value` comes from shuffling the values. Its
+    `density` is the share of its pairs that have a conceptual edge. The problem is from Jie et al. (2020).
+
+    Example:
+        >>> streets, april, disputes = (tk.read_example(spark, name) for name in ("streets", "april", "disputes"))
+        >>> result = tk.dual_anomaly(streets, april, disputes, expected="usual", min_density=0.1)
+        >>> result.subgraphs.selectExpr("vertices", "round(density, 2) AS density", "p_value").show()
+        +--------+-------+-------+
+        |vertices|density|p_value|
+        +--------+-------+-------+
+        |       9|   0.11|   0.01|
+        +--------+-------+-------+
     """
     from tightknit.mining.anomaly.plan import find_dual
 

@@ -50,7 +50,12 @@ Penalties = Annotated[
 ]
 
 
-@job("coherent", "What stayed the same around some vertices, and what changed.", words=CoherentWords)
+@job(
+    "coherent",
+    "What stayed the same around some vertices, and what changed.",
+    example="--before march.csv --after april.csv --seeds bridge-cycles",
+    words=CoherentWords,
+)
 def coherent(
     before: Before,
     after: After,
@@ -75,7 +80,24 @@ def coherent(
     which is its `score`. The `top` subgraphs share only the core.
 
     `coherence` and `contrast` are column expressions over the weights `before` and `after`. `queries` adds the column
-    `query` to the result.
+    `query` to the result. The problem is from Shang et al., "Contrast Subgraph Mining from Coherent Cores" (2018).
+
+    Example:
+        >>> march, april = tk.read_example(spark, "march"), tk.read_example(spark, "april")
+        >>> result = tk.coherent(march, april, seeds=["bridge-cycles"])
+        >>> result.members.select("id", "in_core", "change").orderBy("id").show()
+        +-------------+-------+------+
+        |           id|in_core|change|
+        +-------------+-------+------+
+        | abbey-tailor|  false|3026.0|
+        |bridge-cycles|   true|3003.0|
+        |  canal-books|   true|3939.0|
+        |  canal-tools|   true| 129.0|
+        |  elm-florist|  false|3276.0|
+        |   park-tools|  false|2863.0|
+        |  quarry-cafe|  false|2729.0|
+        |  tower-dairy|  false|1721.0|
+        +-------------+-------+------+
     """
     from tightknit.mining.coherent.plan import find_coherent
 

@@ -34,7 +34,7 @@ def _backfill(dates: Dates, options: Options, *, compares: bool) -> dict[date, R
     return run_small_dates(dates, options, compares=compares)
 
 
-Before = Annotated[Any, Option("The earlier snapshot, or several as a baseline.", table="edges", repeats=True)]
+Before = Annotated[Any, Option("The earlier edge table, or several as a baseline.", table="edges", repeats=True)]
 Weighting = Annotated[
     str,
     Option(
@@ -50,7 +50,7 @@ Measure = Annotated[
 Method = Annotated[
     str,
     Option(
-        "The paper's algorithms: greedy for degree, the others for affinity.",
+        "auto also seeks a proof. The rest are the paper's algorithms: greedy for degree, the others for affinity.",
         choices=("auto", "greedy", "newsea", "seacd", "sea"),
     ),
 ]
@@ -68,6 +68,7 @@ Bins = Annotated[
 @job(
     "contrast",
     "The groups that changed most between two snapshots.",
+    example="--before march.csv --after april.csv --top 2 --out groups",
     words=ContrastWords,
     over_dates=partial(_backfill, compares=True),
 )
@@ -91,8 +92,25 @@ def contrast(
 ) -> Result:
     """Find the groups whose ties grew most, or shrank most, between two snapshots.
 
-    The groups are those of `densest` in the graph that `difference` returns. The result's edges also have their
-    weights `before` and `after`, and include the unchanged ones.
+    A tie's change is D = after − alpha·before, and edges are undirected. By `degree`, a set S scores 2·D(S)/|S|, which
+    is what its average member gained inside it, and each group is the best in the graph without the earlier ones. By
+    `affinity`, a clique scores the largest xᵀDx over x ≥ 0 with Σx = 1, and the groups are the best local optima.
+    Both are from Yang et al., "Mining Density Contrast Subgraphs" (2018).
+
+    Several snapshots `before` count as their mean. With `weighting="novelty"`, D says how new a tie is, from 0 to 1.
+
+    In the `Result`, each member has its `change`, and each edge its weights `before` and `after`.
+
+    Example:
+        >>> march, april = tk.read_example(spark, "march"), tk.read_example(spark, "april")
+        >>> result = tk.contrast(march, april, top=2)
+        >>> result.subgraphs.selectExpr("subgraph", "round(score) AS score", "optimal", "vertices").show()
+        +--------+------+-------+--------+
+        |subgraph| score|optimal|vertices|
+        +--------+------+-------+--------+
+        |       1|2918.0|   true|       7|
+        |       2|1860.0|   true|       5|
+        +--------+------+-------+--------+
     """
     from tightknit.mining.contrast.plan import find_contrast
 
@@ -102,6 +120,7 @@ def contrast(
 @job(
     "densest",
     "The densest groups of one graph, with weights of either sign.",
+    example="--edges april.csv --out core",
     words=DensestWords,
     over_dates=partial(_backfill, compares=False),
 )
@@ -121,13 +140,27 @@ def densest(
 
     By `degree` a set S scores 2·w(S)/|S|, and each group is the best in the graph without the earlier ones. By
     `affinity` a clique scores the largest xᵀDx over x ≥ 0 with Σx = 1, and the groups are the best local optima.
+    Here w(S) is the weight of the edges inside S, and D the matrix of weights (Yang et al., 2018).
+
+    Example:
+        >>> result = tk.densest(tk.read_example(spark, "march"))
+        >>> result.subgraphs.selectExpr("round(score) AS score", "optimal", "vertices").show()
+        +------+-------+--------+
+        | score|optimal|vertices|
+        +------+-------+--------+
+        |3709.0|   true|      18|
+        +------+-------+--------+
     """
     from tightknit.mining.contrast.plan import find_densest
 
     return find_densest(edges, Options(densest, locals()))
 
 
-@job("diff", "The change of each edge between two snapshots.")
+@job(
+    "diff",
+    "The change of each edge between two snapshots.",
+    example="--before march.csv --after april.csv --out changes",
+)
 def difference(
     before: Before,
     after: After,
@@ -146,13 +179,24 @@ def difference(
     the number of those thresholds that it reaches, with its sign, and `cap` then clips it to [−cap, cap]. Several
     snapshots `before` count as their mean. With `weighting="novelty"`, only the edges that are heavier than in each of
     them are listed, with weights up to 1. The table stays in the scratch folder until the Spark application ends.
+
+    Example:
+        >>> march, april = tk.read_example(spark, "march"), tk.read_example(spark, "april")
+        >>> tk.difference(march, april).orderBy("weight").show(2)
+        +----------+------------+------+
+        |       src|         dst|weight|
+        +----------+------------+------+
+        |mill-books|  mill-tools|-916.0|
+        |mill-books|mill-florist|-869.0|
+        +----------+------------+------+
+        only showing top 2 rows
     """
     from tightknit.mining.contrast.plan import list_changes
 
     return list_changes(before, after, Options(difference, locals()))
 
 
-@job("bounds", "Each vertex's core number and its bound on affinity.")
+@job("bounds", "Each vertex's core number and its bound on affinity.", example="--edges april.csv --out cores")
 def bounds(
     edges: Edges,
     *,
@@ -165,6 +209,14 @@ def bounds(
     Among the positive edges, `core` is the vertex's core number, and `ego_weight` the heaviest edge at it or at a
     neighbour. No clique through it has an affinity above `affinity_bound` = ego_weight·core/(core + 1) (Yang et al.,
     2018, Theorem 6). The table stays in the scratch folder until the Spark application ends.
+
+    Example:
+        >>> tk.bounds(tk.read_example(spark, "april")).where("id = 'elm-florist'").show()
+        +-----------+----+----------+--------------+
+        |         id|core|ego_weight|affinity_bound|
+        +-----------+----+----------+--------------+
+        |elm-florist|   5|     786.0|         655.0|
+        +-----------+----+----------+--------------+
     """
     from tightknit.mining.contrast.plan import list_bounds
 

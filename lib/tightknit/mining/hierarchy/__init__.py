@@ -63,7 +63,13 @@ Method = Annotated[
 ]
 
 
-@job("hierarchy", "Nested groups, each denser than the one around it.", words=HierarchyWords, weighted=False)
+@job(
+    "hierarchy",
+    "Nested groups, each denser than the one around it.",
+    example="--edges april.csv --out levels",
+    words=HierarchyWords,
+    weighted=False,
+)
 def hierarchy(
     edges: Edges,
     *,
@@ -83,7 +89,19 @@ def hierarchy(
     α = penalty / (1 + penalty). A later level lies inside the one before, and needs the density C, which is `ratio`
     times that level's, or 1. It has α = (penalty + beta·C) / (1 + penalty + beta).
 
-    In a bipartite graph, a `query` vertex names its side, as in `[("src", 7)]` or `["src:7"]`.
+    In a bipartite graph, a `query` vertex names its side, as in `[("src", 7)]` or `["src:7"]`. The problem is from
+    Zhang et al., "HiDDen" (2017).
+
+    Example:
+        >>> result = tk.hierarchy(tk.read_example(spark, "devices"), bipartite=True, query=["src:elm-florist"])
+        >>> result.subgraphs.select("subgraph", "vertices", "edges").show()
+        +--------+--------+-----+
+        |subgraph|vertices|edges|
+        +--------+--------+-----+
+        |       1|      25|   41|
+        |       2|      11|   27|
+        |       3|      10|   24|
+        +--------+--------+-----+
     """
     from tightknit.mining.hierarchy.plan import find_hierarchy
 

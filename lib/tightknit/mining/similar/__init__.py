@@ -5,11 +5,11 @@ Similar Edges" (2020).
 """
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from tightknit.errors import InputError
 from tightknit.mining.job import DataFrame, Options, Result, job
-from tightknit.mining.parameters import Edges, MaxTaskEdges, ScratchDir
+from tightknit.mining.parameters import MaxTaskEdges, ScratchDir
 from tightknit.mining.similar.words import SimilarWords
 from tightknit.options import MAX_TASK_EDGES, Option, is_table
 
@@ -22,13 +22,14 @@ Similarity = Annotated[
         choices=("jaccard", "correlation"),
     ),
 ]
+Edges = Annotated[Any, Option("The edge table: src, dst, and label or snapshot.", table="edges")]
 Pairs = Annotated[
     DataFrame | None, Option("A table of (src1, dst1, src2, dst2, similarity), in place of either.", table="pairs")
 ]
 Method = Annotated[
     str,
     Option(
-        "auto, classes and cut are exact. blden and blsim are the paper's baselines, which give one set.",
+        "auto, classes and cut prove their points. blden and blsim are the paper's baselines, which give one set.",
         choices=("auto", "classes", "cut", "blden", "blsim"),
     ),
 ]
@@ -38,7 +39,13 @@ TimeLimit = Annotated[
 ]
 
 
-@job("similar", "Groups that are both densely tied and tied in the same way.", words=SimilarWords, weighted=False)
+@job(
+    "similar",
+    "Groups that are both densely tied and tied in the same way.",
+    example="--edges april.csv --out frontier",
+    words=SimilarWords,
+    weighted=False,
+)
 def similar(
     edges: Edges,
     *,
@@ -59,7 +66,18 @@ def similar(
     edge. The frontier has each (S, D) that is the only best for S − λ/D over some range of λ.
 
     Two edges are as similar as the "jaccard" index of their sets of `label`, or the "correlation" of their presence
-    over `snapshot`, or as `pairs` says.
+    over `snapshot`, or as `pairs` says. The problem is from Rozenshtein et al., "Mining Dense Subgraphs with Similar
+    Edges" (2020).
+
+    Example:
+        >>> result = tk.similar(tk.read_example(spark, "april"))
+        >>> ends = result.subgraphs.selectExpr("round(max(similarity), 1) AS most_alike", "max(density) AS densest")
+        >>> ends.show()
+        +----------+-------+
+        |most_alike|densest|
+        +----------+-------+
+        |       8.8|    3.6|
+        +----------+-------+
     """
     from tightknit.mining.similar.plan import find_similar
 

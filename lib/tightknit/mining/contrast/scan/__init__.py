@@ -29,6 +29,7 @@ def _scan_dates(dates: Dates, options: Options) -> dict[date, Result]:
 @job(
     "scan",
     "The dates of a timed log that stand out, and who on each.",
+    example="--edges payments.csv --period day --out found",
     words=ScanWords,
     over_dates=_scan_dates,
     looks_back=_REFERENCE_DATES,
@@ -49,9 +50,20 @@ def scan(
 ) -> Result:
     """Find the dates of a timed log on which a group grew unusually tight.
 
-    Each date gets the groups of `contrast` against its baseline, by novelty and by difference. A group's `p_value` is
+    Each date is compared with the `baseline` dates before it. One search finds the group whose average member has the
+    most new ties inside it, and another the group whose average member gained the most weight. A group's `p_value` is
     the chance that an ordinary date, as busy as this one, has a group that stands out as much. It rests on the 100
-    dates before, and is null until there are 14. Every table of the result has a `date`.
+    dates before, and is null for the first 15. Every table of the `Result` has a `date`.
+
+    Example:
+        >>> result = tk.scan(tk.read_example(spark, "payments"))
+        >>> result.subgraphs.where("alert").select("date", "weighting", "vertices").orderBy("date").show()
+        +----------+----------+--------+
+        |      date| weighting|vertices|
+        +----------+----------+--------+
+        |2026-04-14|difference|       7|
+        |2026-04-25|difference|       5|
+        +----------+----------+--------+
     """
     from tightknit.mining.contrast.scan.plan import scan_log
 
