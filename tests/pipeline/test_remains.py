@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 from spark_load import measuring
+from tightknit.graph.ship import as_frame
 from tightknit.pipeline.following import alerts_in
 from tightknit.pipeline.remains import Alert, measure_alerts
 from tightknit.results import build
@@ -28,7 +29,7 @@ def test_spark_measures_large_alerts_as_the_driver_does_and_fetches_no_edge(spar
         for src, dst in list(product(ids, ids) if sided else combinations(ids, 2))[1:]:
             weights = {"before": rng.choice([0, 0.3, -1.0]), "after": rng.uniform(-1, 5) if subgraph == 1 else 0.0}
             edges.append({"subgraph": subgraph, "src": src, "dst": dst, **weights, "date": day})
-    stored = spark.createDataFrame(pa.Table.from_pylist(edges))
+    stored = as_frame(spark, pa.Table.from_pylist(edges))
     rows = [(rng.randrange(22), rng.randrange(22), rng.uniform(-1, 3)) for _ in range(300)]
     snapshot = spark.createDataFrame(rows, "src long, dst long, weight double")
 
