@@ -54,12 +54,18 @@ class Cluster:
     def start(self, workers: int, memory: str, pinned: bool) -> None:
         self._daemon("master", "master.Master")
         self.url = self.wait_for(lambda: re.search(r"Starting Spark master at (\S+)\n", self.log("master")))[1]
-        for number in range(workers):
-            name = f"worker-{number}"
-            resources = ("--cores", "1", "--memory", memory, "--work-dir", str(self.folder / name))
-            pin = ("taskset", "--cpu-list", sorted(os.sched_getaffinity(0))[number]) if pinned else ()
-            self.workers.append(self._daemon(name, "worker.Worker", *resources, self.url, prefix=pin))
-        self.wait_for(lambda: self.log("master").count("Registering worker") >= workers)
+        for _ in range(workers):
+            self.add_worker(memory, pinned)
+        self.wait_for_workers()
+
+    def add_worker(self, memory: str, pinned: bool = False) -> None:
+        name = f"worker-{len(self.workers)}"
+        resources = ("--cores", "1", "--memory", memory, "--work-dir", str(self.folder / name))
+        pin = ("taskset", "--cpu-list", sorted(os.sched_getaffinity(0))[len(self.workers)]) if pinned else ()
+        self.workers.append(self._daemon(name, "worker.Worker", *resources, self.url, prefix=pin))
+
+    def wait_for_workers(self) -> None:
+        self.wait_for(lambda: self.log("master").count("Registering worker") >= len(self.workers))
 
     def submit(
         self, name: str, arguments: Sequence[object], *, cwd: Path, settings: Mapping[str, str]

@@ -1,6 +1,6 @@
 """The bare Spark jobs that commands are measured against, with the command's settings.
 
-Usage: python -m benchmarks._floor sum|count BEFORE AFTER
+Usage: python -m benchmarks._floor sum|count SNAPSHOT...
 """
 
 import sys

@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -22,9 +23,14 @@ class Run:
     task_megabytes: float
 
     @property
+    def groups(self) -> list[dict[str, Any]]:
+        """Those of a command that ran with --json."""
+        return list(json.loads(self.output)["subgraphs"])
+
+    @property
     def members(self) -> list[str]:
-        """The first group of a command that ran with --json."""
-        return sorted(str(member["id"]) for member in json.loads(self.output)["subgraphs"][0]["members"])
+        """Those of the first group."""
+        return sorted(str(member["id"]) for member in self.groups[0]["members"])
 
 
 def run_module(*arguments: object) -> Run:

@@ -16,6 +16,11 @@ ROWS = 10_000_000
 
 
 def run(bench: Bench) -> None:
+    for part in bench.chosen(small=_small, planted=_planted, hub=_hub):
+        part(bench)
+
+
+def _small(bench: Bench) -> None:
     books = [SHARED / "data" / "snapshots" / f"asoiaf-book{number}-edges.csv" for number in (1, 2)]
     small = ("tightknit", "contrast", "--before", books[0], "--after", books[1], "--quiet")
     run_module(*small)  # The first run compiles.
@@ -23,25 +28,24 @@ def run(bench: Bench) -> None:
     ours, bare = side_by_side(bench.repeats, small, ("benchmarks._floor", "count", *books))
     bench.ratio("two book files / a session that counts them", ours.seconds, bare.seconds, at_most=2)
 
+
+def _planted(bench: Bench) -> None:
     pair = bench.scale_pair(ROWS)
-    tight = ("--max-task-edges", 200_000)
-    floor, degree, affinity, tight_degree, tight_affinity, strings, hub = side_by_side(
-        bench.repeats,
-        floor_of(pair),
-        contrast_of(pair),
-        contrast_of(pair, "--measure", "affinity"),
-        contrast_of(pair, *tight),
-        contrast_of(pair, *tight, "--measure", "affinity"),
-        contrast_of(_variant(pair, "strings", _with_string_ids)),
-        contrast_of(_variant(pair, "hub", _with_hub)),
-    )
-    for name, default, limited in ("degree", degree, tight_degree), ("affinity", affinity, tight_affinity):
-        bench.ratio(f"{name} / floor", default.seconds, floor.seconds, at_most=2)
-        bench.ratio(f"{name}, max_task_edges=200000 / floor", limited.seconds, floor.seconds, at_most=2.5)
-        bench.figure(f"{name}, max_task_edges=200000: same answer", limited.members == default.members, at_least=1)
-    bench.figure("degree: overlap with the planted group", overlap(degree, pair), at_least=1)
-    bench.ratio("string ids / integer ids", strings.seconds, degree.seconds, at_most=1.5)
-    bench.ratio("one hub on a fifth of all rows / no hub", hub.seconds, degree.seconds, at_most=1.5)
+    for name, folder, most in (
+        ("integer ids", pair, 1.0),
+        ("string ids", _variant(pair, "strings", _with_string_ids), 1.2),
+    ):
+        peer = "benchmarks._duckdb", folder / "before", folder / "after"
+        floor, ours, duck = side_by_side(bench.repeats, floor_of(folder), contrast_of(folder), peer)
+        bench.ratio(f"{name}: contrast / floor", ours.seconds, floor.seconds, at_most=most)
+        bench.ratio(f"{name}: DuckDB's bare difference / floor", duck.seconds, floor.seconds)
+        bench.figure(f"{name}: overlap with the planted group", overlap(ours, pair), at_least=1)
+
+
+def _hub(bench: Bench) -> None:
+    pair = bench.scale_pair(ROWS)
+    usual, hub = side_by_side(bench.repeats, contrast_of(pair), contrast_of(_variant(pair, "hub", _with_hub)))
+    bench.ratio("one hub on a fifth of all rows / no hub", hub.seconds, usual.seconds, at_most=1.5)
 
 
 def floor_of(pair: Path) -> tuple[object, ...]:
@@ -54,7 +58,8 @@ def contrast_of(pair: Path, *flags: object) -> tuple[object, ...]:
 
 def overlap(run: Run, pair: Path) -> float:
     """The Jaccard index of the first group and the planted one."""
-    found, planted = set(run.members), set(map(str, json.loads((pair / "planted.json").read_text())))
+    found = {member.removeprefix("u") for member in run.members}
+    planted = set(map(str, json.loads((pair / "planted.json").read_text())))
     return len(found & planted) / len(found | planted)
 
 

@@ -16,6 +16,13 @@ DATE = "2026-01-02"
 
 _VERTICES = 80
 _PLANTED = 10
+# Only large inputs reach these kernels.
+_TUNED_PATH = """
+import numpy, pyarrow
+from tightknit.graph.packed import rows, sums
+sums.sums(numpy.zeros(1, numpy.int32), numpy.array([0.5]), 1)
+rows.cells_of(1, pyarrow.array(["a"]))
+"""
 
 
 def write_lake(folder: Path) -> None:
@@ -39,7 +46,7 @@ def run(site: Path, folder: Path, cpu: str) -> None:
     write_lake(folder)
     settings = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA_", "PYSPARK_"))}
     settings |= {"PYTHONPATH": str(site), **({} if cpu == "host" else {"NUMBA_CPU_NAME": cpu})}
-    command = [sys.executable, "-m", "tightknit", "run", PIPELINE.name, "--date", DATE, "--quiet"]
-    done = subprocess.run(command, cwd=folder, env=settings, capture_output=True, text=True)
-    if done.returncode:
-        raise click.ClickException(f"The packaged jobs failed on a small graph:\n{done.stdout}{done.stderr}")
+    for arguments in ["-m", "tightknit", "run", PIPELINE.name, "--date", DATE, "--quiet"], ["-c", _TUNED_PATH]:
+        done = subprocess.run([sys.executable, *arguments], cwd=folder, env=settings, capture_output=True, text=True)
+        if done.returncode:
+            raise click.ClickException(f"The packaged jobs failed on a small graph:\n{done.stdout}{done.stderr}")

@@ -15,6 +15,7 @@ from hadoop_cluster import Hadoop
 from packager import rehearsal
 from stored import answer, mark_of, write
 from tightknit import cli
+from tightknit.graph.packed import merge
 from tightknit.pipeline.config import load, schedulable_jobs
 from tightknit.platform.locate import locate
 
@@ -73,28 +74,35 @@ def test_every_job_gives_the_local_answer(spark, dist, cluster, tmp_path):
     assert compiled(cluster.folder) == compiled(dist) != set()  # No executor had to compile.
 
 
-def test_losing_a_worker_during_the_rounds_changes_nothing(spark, dist, cluster, tmp_path):
+@pytest.mark.parametrize(("path", "step", "repeats"), [("plain", "Peeling", 1), ("tuned", "Reading the edges", 50)])
+def test_losing_a_worker_changes_nothing(spark, dist, cluster, tmp_path, monkeypatch, path, step, repeats):
     ends = (3000 * np.random.default_rng(0).random((20_000, 2)) ** 2.5).astype(np.int64)
     ends = np.concatenate([ends, 5000 + np.column_stack(np.triu_indices(60, 1))])
-    pq.write_table(pa.table({"src": ends[:, 0], "dst": ends[:, 1]}), tmp_path / "edges.parquet")
-    flags = ["--edges", tmp_path / "edges.parquet", "--max-task-edges", "5000", "--out", tmp_path / "out", "--verbose"]
+    (tmp_path / "edges").mkdir()
+    for number, (src, dst) in enumerate(np.array_split(np.tile(ends, (repeats, 1)).T, 2, axis=1)):
+        pq.write_table(pa.table({"src": src, "dst": dst}), tmp_path / "edges" / f"{number}.parquet")
+    flags = ["--edges", tmp_path / "edges", "--max-task-edges", "5000", "--out", tmp_path / "out", "--verbose"]
 
-    driver = submit(cluster, dist, "densest", "jobs/densest.py", *flags)
-    # The executor that has just written shuffle files for a round, which are lost with it.
-    task = r"(?s)\] Peeling.*?Finished task \S+ in stage \S+ \(TID \d+\) in \d+ ms on \S+ \(executor (\d+)\) \(1/2\)"
-    busy = cluster.wait_for(lambda: re.search(task, cluster.log("densest")))[1]
-    app = re.search(r"app ID (\S+)", cluster.log("densest"))[1]
+    cluster.wait_for_workers()
+    driver = submit(cluster, dist, path, "jobs/densest.py", *flags)
+    # The executor that has just written shuffle files, which are lost with it.
+    task = rf"(?s)\] {step}.*?Finished task \S+ in stage \S+ \(TID \d+\) in \d+ ms on \S+ \(executor (\d+)\) \(1/2\)"
+    busy = cluster.wait_for(lambda: re.search(task, cluster.log(path)))[1]
+    app = re.search(r"app ID (\S+)", cluster.log(path))[1]
     [victim] = [
         worker for n, worker in enumerate(cluster.workers) if (cluster.folder / f"worker-{n}/{app}/{busy}").exists()
     ]
     cluster.kill(victim)
 
-    assert driver.wait(600) == 0, cluster.log("densest")[-5000:]
-    assert re.search(rf"(?s)Lost executor {busy}.*\] Solving", cluster.log("densest"))
+    assert driver.wait(600) == 0, cluster.log(path)[-5000:]
+    cluster.add_worker("1g")
+    assert re.search(rf"(?s)Lost executor {busy}.*\] Solving", cluster.log(path))
     survived = tk.read_result(spark, tmp_path / "out")
-    assert survived.run["rounds"]
-    assert answer(survived) == answer(tk.densest(tk.read_edges(spark, tmp_path / "edges.parquet"), max_task_edges=5000))
+    assert survived.run["rounds"][0]["step"] == {"plain": "Peel", "tuned": "Packed merge"}[path]
+    monkeypatch.setattr(merge, "LEAST_ROWS", 10**9)
+    assert answer(survived) == answer(tk.densest(tk.read_edges(spark, tmp_path / "edges"), max_task_edges=5000))
     assert not list((cluster.folder / "scratch").rglob("tightknit-*"))
+    assert compiled(cluster.folder) == compiled(dist)
 
 
 def test_a_packaged_job_runs_on_yarn_with_hdfs(spark, dist, tmp_path):

@@ -26,6 +26,7 @@ import pyarrow.parquet as pq
 
 import tightknit as tk
 from tightknit import cli
+from tightknit.graph.packed import merge
 from tightknit.graph.workspace import Workspace
 from tightknit.platform.session import start_session
 
@@ -146,6 +147,13 @@ class Cases:
         if not isinstance(result, tk.Result):
             return {"answer": {"table": table_of(result)}, "stored": store.call_count}
         return {"answer": {**tables_of(result), "summary": str(result)}, "stored": store.call_count}
+
+    def tuned(self, options):
+        """`contrast` of files that are read as a large input would be."""
+        before, after = (tk.read_edges(self.spark, self.root / "server" / f"{n}.parquet") for n in ("before", "after"))
+        with mock.patch.object(merge, "LEAST_ROWS", 0):
+            result = tk.contrast(before, after, **options)
+        return {"answer": {**tables_of(result), "summary": str(result)}, "first_round": result.run["rounds"][0]["step"]}
 
     def twin_cliques(self, limit):
         """Two equal groups, which no peel can part, and which fit a task only one at a time."""

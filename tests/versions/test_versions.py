@@ -101,6 +101,12 @@ def test_a_job_beyond_one_task(ask, expected, job):
     assert found["stored"] > expected("job", job, options)["stored"]
 
 
+def test_the_tuned_path(ask, expected):
+    options = {"top": 2, "max_task_edges": JOBS["contrast"][1]}
+    plain = expected("job", "contrast", options)["answer"]
+    assert ask("tuned", options) == {"answer": plain, "first_round": "Packed merge"}
+
+
 @pytest.mark.parametrize("job", ["difference", "bounds"])
 def test_a_table(ask, expected, job):
     found = ask("job", job, {})["answer"]

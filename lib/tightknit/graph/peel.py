@@ -7,27 +7,33 @@ read off a histogram, which takes fewer rounds.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_type
 
 from tightknit.graph.edges import edges_within, ends, join_at_ends
 from tightknit.graph.ids import broadcast_if_small
+from tightknit.graph.ship import as_frame
 from tightknit.graph.workspace import Workspace
 
 GENTLE_SHRINK = 0.6
+BUCKETS_PER_OCTAVE = 24
+BUCKET_OFFSET = 0.4  # It keeps whole numbers off the borders, where a rounding error would decide the bucket.
 
-_BUCKETS_PER_OCTAVE = 24
 _HEADROOM = 0.8  # Aim below the limit, so that a rough forecast does not cost another round.
 _STALLED = 0.98
 _MOST_ROUNDS = 30
+_PATIENCE = 2
 
 
 @dataclass(frozen=True)
-class _Bucket:
+class Bucket:
     lowest: float
     highest: float
     vertices: int
@@ -58,12 +64,11 @@ class PeeledGraph:
         ).table
 
     @cached_property
-    def histogram(self) -> list[_Bucket]:
+    def histogram(self) -> list[Bucket]:
         """The strengths in narrow buckets, weakest first."""
-        # The offset keeps whole numbers off the buckets' borders, where a rounding error would decide the bucket.
-        bucket = F.floor(F.log2("strength") * _BUCKETS_PER_OCTAVE + 0.4)
+        bucket = F.floor(F.log2("strength") * BUCKETS_PER_OCTAVE + BUCKET_OFFSET)
         rows = self.strengths.groupBy(bucket).agg(F.min("strength"), F.max("strength"), F.count("*"), F.sum("degree"))
-        return sorted((_Bucket(*row[1:]) for row in rows.collect()), key=lambda bucket: bucket.lowest)
+        return sorted((Bucket(*row[1:]) for row in rows.collect()), key=lambda bucket: bucket.lowest)
 
     @property
     def vertices(self) -> int:
@@ -75,9 +80,26 @@ class PeeledGraph:
         rest = self.work.store(self.edges.join(ids, F.expr("src = id"), "anti").join(ids, F.expr("dst = id"), "anti"))
         return self.restart_on(rest.table, rest.rows)
 
+    def without_ids(self, ids: Sequence[Any]) -> PeeledGraph:
+        """As `without`, for ids on the driver."""
+        return self.without(self._frame_of(ids))
+
+    def among_strong(self, threshold: float, vertices: int, but: Sequence[Any] = ()) -> PeeledGraph:
+        """The graph on those `vertices` whose strength is `threshold` or more, `but` for some ids, as a new start."""
+        if not vertices:
+            return self.restart_on(self.edges.limit(0), 0)
+        strong = self.strengths.where(F.col("strength") >= threshold)
+        strong = strong.join(self._frame_of(but), "id", "anti") if but else strong
+        stored = self.work.store(edges_within(self.edges, strong, vertices))
+        return self.restart_on(stored.table, stored.rows)
+
     def restart_on(self, edges: DataFrame, rows: int) -> PeeledGraph:
         """A part of this graph, whose rounds so far cannot be undone."""
         return replace(self, edges=edges, rows=rows, parent=None)
+
+    def _frame_of(self, ids: Sequence[Any]) -> DataFrame:
+        kind = to_arrow_type(self.edges.schema["src"].dataType)
+        return F.broadcast(as_frame(self.work.spark, pa.table({"id": pa.array(ids, kind)})))
 
 
 def peel_to_fit(graph: PeeledGraph, limit: int, shrink: float = 1 / 16) -> PeeledGraph:
@@ -98,21 +120,24 @@ def peel_to_fit(graph: PeeledGraph, limit: int, shrink: float = 1 / 16) -> Peele
     return graph
 
 
-def peel_below(graph: PeeledGraph, threshold: float, limit: int) -> PeeledGraph:
+def peel_below(graph: PeeledGraph, threshold: float, limit: int, taken: Sequence[Any] = ()) -> PeeledGraph:
     """Delete only vertices weaker than `threshold`, until `limit` edges are left or the rounds stall.
 
-    It first undoes the rounds that deleted stronger ones.
+    It first undoes the rounds that deleted stronger ones. The ids `taken` go too, and so need no peel of their own.
     """
     while graph.parent and graph.dropped >= threshold:
         graph = graph.parent
-    for _ in range(_MOST_ROUNDS):
-        if graph.rows <= limit or (graph.histogram and graph.histogram[0].lowest >= threshold):
+    for turn in range(_MOST_ROUNDS):
+        if not taken and (graph.rows <= limit or (graph.histogram and graph.histogram[0].lowest >= threshold)):
             break
         strong = sum(bucket.vertices for bucket in graph.histogram if bucket.highest >= threshold)
         weak = (min(bucket.highest, threshold) for bucket in graph.histogram if bucket.lowest < threshold)
-        graph, rows = _keep_strong(graph, threshold, strong, max(weak, default=0.0)), graph.rows
-        if graph.rows > _STALLED * rows:
+        graph, rows = _keep_strong(graph, threshold, strong, max(weak, default=0.0), taken), graph.rows
+        if not taken and graph.rows > _STALLED * rows:
             break
+        if turn >= _PATIENCE and graph.rows - limit > _PATIENCE * (rows - graph.rows):
+            break  # Each round deletes less than the one before, so those to come will hardly be enough.
+        taken = ()
     return graph
 
 
@@ -144,13 +169,9 @@ def _drop_weakest(graph: PeeledGraph, cut: int) -> PeeledGraph:
     return _keep_strong(graph, threshold, sum(bucket.vertices for bucket in staying), gone[-1].highest if gone else 0.0)
 
 
-def _keep_strong(graph: PeeledGraph, threshold: float, vertices: int, dropped: float) -> PeeledGraph:
-    edges, rows = graph.edges.limit(0), 0
-    if vertices:
-        stored = graph.work.store(
-            edges_within(graph.edges, graph.strengths.where(F.col("strength") >= threshold), vertices)
-        )
-        edges, rows = stored.table, stored.rows
-    dropped = max(dropped, graph.dropped)
-    graph.work.log.round("Peel", threshold=dropped, vertices=vertices, edges=rows)
-    return replace(graph, edges=edges, rows=rows, dropped=dropped, parent=graph)
+def _keep_strong(
+    graph: PeeledGraph, threshold: float, vertices: int, dropped: float, but: Sequence[Any] = ()
+) -> PeeledGraph:
+    kept, dropped = graph.among_strong(threshold, vertices, but), max(dropped, graph.dropped)
+    graph.work.log.round("Peel", threshold=dropped, vertices=vertices, edges=kept.rows)
+    return replace(kept, dropped=dropped, parent=graph)

@@ -8,16 +8,17 @@ from tightknit.graph.hops import search_by_hops
 from tightknit.graph.workspace import Workspace
 
 _HOPS = 4
+_NEARLY_ALL = 0.99
 
 
 def is_plainly_connected(work: Workspace, edges: DataFrame, vertices: DataFrame, count: int) -> bool:
-    """Whether a few hops over positive edges lead from the strongest of `count` `vertices` (id, strength) to all.
+    """Whether a few positive edges lead from the strongest of `count` `vertices` (id, strength) to nearly all.
 
     A dense core is usually one such piece, and this costs a fraction of finding its components.
     """
     strongest = vertices.orderBy(F.desc("strength"), "id").limit(1).select(F.lit(0).alias("query"), "id")
     search = search_by_hops(work, edges, strongest, 1, ["weight"], _HOPS)
-    return any(reached.rows == count for reached in search)
+    return any(reached.rows >= _NEARLY_ALL * count for reached in search)
 
 
 def split_by_component(work: Workspace, edges: DataFrame, rows: int, limit: int) -> tuple[DataFrame, DataFrame, int]:

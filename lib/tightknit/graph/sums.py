@@ -10,11 +10,7 @@ third place. What a lower place leaves in one is far below a unit of its highest
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-_BITS = 27
-_ACCUMULATORS = 3
-_CYCLE = _BITS * _ACCUMULATORS
-_LOWEST = -1074  # The exponent of the smallest double, and of the lowest place.
-_USUAL = (-48, 60)  # Between these exponents, comparisons find the place, which is much quicker than a logarithm.
+from tightknit.solvers.places import ACCUMULATORS, BITS, CYCLE, LOWEST, USUAL
 
 
 def reproducible_sum(value: str) -> Column:
@@ -24,32 +20,32 @@ def reproducible_sum(value: str) -> Column:
     most 2⁻⁵³ of the largest. It is NaN if a row is not finite, and infinite if the total is too large.
     """
     parts = []
-    for accumulator in range(_ACCUMULATORS):
+    for accumulator in range(ACCUMULATORS):
         total = f"sum({_digit(value, accumulator)})"
         unit = _unit(f"max(abs({value}))", accumulator)
-        parts.append(f"rint({total} / {unit}) * {unit} * {_power(_BITS * accumulator)}")
+        parts.append(f"rint({total} / {unit}) * {unit} * {_power(BITS * accumulator)}")
     return F.expr(" + ".join(parts))
 
 
 def _digit(value: str, accumulator: int) -> str:
     """The highest digit of `value` that goes to this accumulator, times its `_unit`."""
     unit = _unit(f"abs({value})", accumulator)
-    units = f"(abs({value}) / {unit} * {_power(-_BITS * accumulator)})"
-    remainder = f"{units} - rint({units} * {_power(-_BITS)}) * {_power(_BITS)}"  # `%` on doubles is slow.
-    return f"signum({value}) * (floor({remainder}) & {2**_BITS - 1}) * {unit}"
+    units = f"(abs({value}) / {unit} * {_power(-BITS * accumulator)})"
+    remainder = f"{units} - rint({units} * {_power(-BITS)}) * {_power(BITS)}"  # `%` on doubles is slow.
+    return f"signum({value}) * (floor({remainder}) & {2**BITS - 1}) * {unit}"
 
 
 def _unit(size: str, accumulator: int) -> str:
     """The highest place of this accumulator that `size` reaches, over 2^(27·accumulator) so that no sum overflows."""
-    shift = _BITS * accumulator
+    shift = BITS * accumulator
     # The margin keeps a logarithm that was rounded down from hiding a place. One place too high loses nothing.
-    offset = (-_LOWEST - shift + 1e-6) / _CYCLE - 0.5
-    cycle = f"rint(greatest(log2({size}) * {1 / _CYCLE!r}D + {offset!r}D, 0D))"
-    low, high = _USUAL
-    usual = _LOWEST + (low - shift - _LOWEST) // _CYCLE * _CYCLE
+    offset = (-LOWEST - shift + 1e-6) / CYCLE - 0.5
+    cycle = f"rint(greatest(log2({size}) * {1 / CYCLE!r}D + {offset!r}D, 0D))"
+    low, high = USUAL
+    usual = LOWEST + (low - shift - LOWEST) // CYCLE * CYCLE
     return (
-        f"CASE WHEN {size} < {_power(low)} OR {size} >= {_power(high)} THEN pow(2D, {cycle} * {_CYCLE}D + {_LOWEST}D) "
-        f"WHEN {size} < {_power(usual + _CYCLE + shift)} THEN {_power(usual)} ELSE {_power(usual + _CYCLE)} END"
+        f"CASE WHEN {size} < {_power(low)} OR {size} >= {_power(high)} THEN pow(2D, {cycle} * {CYCLE}D + {LOWEST}D) "
+        f"WHEN {size} < {_power(usual + CYCLE + shift)} THEN {_power(usual)} ELSE {_power(usual + CYCLE)} END"
     )
 
 

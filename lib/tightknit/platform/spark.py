@@ -111,6 +111,20 @@ def task_slots(spark: SparkSession) -> int:
     return int(spark.range(_MOST_SLOTS).select(F.spark_partition_id()).distinct().count())
 
 
+def estimated_bytes(table: DataFrame) -> int | None:
+    """Spark's estimate of a table's size, where it rests on the sizes of files or tables that are merely scanned."""
+    if is_connect(table.sparkSession):
+        return None
+    try:
+        plan = table._jdf.queryExecution().optimizedPlan()
+        size, leaves = int(str(plan.stats().sizeInBytes())), plan.collectLeaves()
+        scanned = sum(int(str(leaves.apply(i).stats().sizeInBytes())) for i in range(leaves.size()))
+    except Exception:  # Each platform refuses with an error of its own.
+        return None
+    # For a join Spark multiplies sizes, and for a source that tells none it takes the largest long.
+    return size if size <= 4 * scanned and scanned < 2**60 else None
+
+
 def deal_out(rows: DataFrame, tasks: int, by: str, keys: int) -> DataFrame:
     """Send each of the `keys` 0, 1, … in the column `by` to the partition key % `tasks`, with its rows together."""
     if session_version(rows.sparkSession) >= (4, 1):

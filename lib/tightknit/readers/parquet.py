@@ -1,5 +1,6 @@
 """Parquet files. Their footers give the schema and their first pages a sample, so no Spark job runs."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from tightknit.errors import InputError, printable, quoted
+from tightknit.graph.packed.sources import Files
 from tightknit.platform.spark import arrow_schema
 from tightknit.readers.files import Listing, Part, damage_error, few_of
 from tightknit.readers.parquet_types import StoredColumn, decode_files, open_parquet, stored_columns
@@ -21,6 +23,8 @@ from tightknit.readers.roles import column_names
 from tightknit.readers.typed import SAMPLE_ROWS, key_type, read_typed, values_of, with_numbered_columns
 
 MAX_DECODED_BYTES = 256_000_000  # A file that only Arrow can decode reaches one task, all at once.
+_MOST_HANDED_BYTES = 160_000_000  # Spark splits a larger file among tasks.
+_LEAST_USED_SHARE = 0.25  # Of a file's bytes. Spark reads only the columns that it needs.
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class _Footer:
     columns: tuple[StoredColumn, ...]
     is_brotli: bool  # Spark comes without this codec.
     with_nulls: frozenset[str]
+    sizes: Counter[str]  # The bytes of each column, in the first row groups.
 
 
 def is_parquet(part: Part) -> bool:
@@ -91,7 +96,31 @@ def _read(spark: SparkSession, listing: Listing, footers: Sequence[_Footer], req
         return list(wanted.values()), whole
 
     with_nulls = [place for place, name in enumerate(names) if any(name in footer.with_nulls for footer in footers)]
-    return read_typed(table, "Parquet", sample, request, with_nulls, titles)
+    reading = read_typed(table, "Parquet", sample, request, with_nulls, titles)
+    if not (obstacles or reading.record["skipped_rows"]):
+        reading.files = _as_files(spark, listing, footers, dict(zip(roles, stored, strict=False)), reading.table)
+    return reading
+
+
+def _as_files(
+    spark: SparkSession, listing: Listing, footers: Sequence[_Footer], by_role: dict[Any, StoredColumn], read: DataFrame
+) -> Files | None:
+    """The files, if the edges that are `read` are plain columns of theirs, and worth handing to Python as bytes."""
+    wanted = ["src", "dst", *(["weight"] if "weight" in read.columns else [])]
+    if any(role not in by_role for role in wanted) or any(part.size > _MOST_HANDED_BYTES for part in listing.parts):
+        return None
+    for role in wanted:
+        kind = by_role[role].kind
+        is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind)
+        is_plain = kind in (pa.float32(), pa.float64()) if role == "weight" else is_text
+        if by_role[role].frequency or not (is_plain or pa.types.is_signed_integer(kind)):
+            return None
+    names = tuple(by_role[role].name for role in wanted)
+    examined = sum(footer.part.size for footer in footers)
+    if sum(footer.sizes.get(name, 0) for footer in footers for name in names) < _LEAST_USED_SHARE * examined:
+        return None
+    rows = sum(footer.rows for footer in footers) * sum(part.size for part in listing.parts) // examined
+    return Files(partial(listing.contents, spark), names, rows)
 
 
 def _title(column: StoredColumn, request: Request) -> str:
@@ -146,4 +175,7 @@ def _footer(part: Part) -> _Footer:
         chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
         with_nulls = {chunk.path_in_schema for chunk in chunks if chunk.is_stats_set and chunk.statistics.null_count}
         is_brotli = any(chunk.compression == "BROTLI" for chunk in chunks)
-    return _Footer(part, metadata.num_rows, columns, is_brotli, frozenset(with_nulls))
+        sizes = Counter[str]()
+        for chunk in chunks:
+            sizes[chunk.path_in_schema] += chunk.total_compressed_size
+    return _Footer(part, metadata.num_rows, columns, is_brotli, frozenset(with_nulls), sizes)

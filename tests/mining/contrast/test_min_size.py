@@ -7,6 +7,8 @@ from pyspark.sql import functions as F
 
 import tightknit as tk
 from signed_graphs import as_table, assert_ranks_hold, random_graph, reference_cases, reference_graph
+from tightknit.graph.peel import PeeledGraph
+from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Workspace
 from tightknit.mining.contrast.by_degree import degree_groups
 from tightknit.mining.contrast.solver.degree import top_by_degree
@@ -17,7 +19,8 @@ from tightknit.solvers.graph import Graph
 def search(table, *, top=1, limit, min_size):
     with Workspace(table.sparkSession, None, RunLog("densest", {})) as work:
         stored = work.store(table)
-        return degree_groups(work, stored.table, stored.rows, top, "auto", limit, min_size)
+        graph = PeeledGraph(work, stored.table, stored.rows, reproducible_sum("weight"))
+        return degree_groups(graph, top, "auto", limit, min_size)
 
 
 @pytest.mark.parametrize(

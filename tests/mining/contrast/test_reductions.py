@@ -6,6 +6,7 @@ import pytest
 
 import tightknit as tk
 from signed_graphs import as_table, local_optima, matrix, random_graph, shared_graph, subset_scores
+from spark_load import measuring
 from stored import collect_table
 from tightknit.mining.contrast.solver.degree import degree_score
 from tightknit.solvers.graph import Graph
@@ -121,3 +122,24 @@ def test_weights_near_the_largest_double_survive_the_peel(spark, measure):
     (group,) = groups_of(tk.densest(as_table(spark, graph), measure=measure, max_task_edges=4))
     assert (group["members"], group["optimal"]) == ([0, 1, 2], True)
     assert group["score"] == pytest.approx(2e307 if measure == "degree" else 2e307 / 3)
+
+
+@pytest.mark.slow
+def test_only_the_best_components_reach_the_driver(spark):
+
+    edges = as_table(spark, from_networkx(nx.disjoint_union_all([nx.complete_graph(5)] * 300)))
+    with measuring(spark) as load:
+        result = tk.densest(edges, top=3, max_task_edges=15)
+    groups = groups_of(result)
+    assert [(group["members"][0], group["score"], group["optimal"]) for group in groups] == [
+        (first, 4, True) for first in (0, 5, 10)
+    ]
+    assert [entry["step"] for entry in result.run["rounds"]].count("Split into components") == 1
+    assert load.largest_fetch <= 40  # The edges of three groups, of the 300.
+
+
+def test_later_ranks_share_the_rounds_of_the_first(spark):
+    parts = [*map(nx.complete_graph, (8, 7, 6)), *[nx.star_graph(20)] * 2, nx.path_graph(300)]
+    result = tk.densest(as_table(spark, from_networkx(nx.disjoint_union_all(parts))), top=3, max_task_edges=110)
+    assert [(group["score"], group["optimal"]) for group in groups_of(result)] == [(7, True), (6, True), (5, True)]
+    assert len(result.run["rounds"]) <= 2

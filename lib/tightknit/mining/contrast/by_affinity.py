@@ -18,13 +18,15 @@ from pyspark.sql import functions as F
 from tightknit.graph.arrays import index_edges
 from tightknit.graph.edges import arcs, edges_within
 from tightknit.graph.egos import ego_bounds, ego_nets, towards_higher_degree, with_enough_shares
+from tightknit.graph.packed.peel import PackedGraph
+from tightknit.graph.packed.vertices import Vertices
 from tightknit.graph.peel import PeeledGraph, peel_below, peel_to_fit
 from tightknit.graph.ship import Tables, as_frame, solve_each
 from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Workspace
 from tightknit.mining.contrast.solver.affinity import top_by_affinity, top_by_sea, top_through
 from tightknit.mining.contrast.solver.group import Group, best_first, without_subsets
-from tightknit.mining.contrast.tasks import MOST_ROWS, Solver, note_rounding, solve_on_executors
+from tightknit.mining.contrast.tasks import MOST_ROWS, Solver, solve_on_executors
 from tightknit.results.build import arrow_table
 from tightknit.solvers.graph import TOLERANCE
 
@@ -35,18 +37,20 @@ _WAVES = (1_000, 100_000, None)  # Ego nets per wave.
 _CANDIDATES_PER_RANK = (8, 64, 512)
 
 
-def affinity_groups(
-    work: Workspace, edges: DataFrame, rows: int, heaviest: float, top: int, method: str, limit: int
-) -> list[Group]:
-    """The `top` best local optima among the positive `edges`."""
+def affinity_groups(graph: PeeledGraph, rows: int, heaviest: float, top: int, method: str, limit: int) -> list[Group]:
+    """The `top` best local optima among the positive edges of `graph`, which number `rows`."""
+    work, edges = graph.work, graph.edges.where(F.col("weight") > 0)
     if rows <= limit:
-        return note_rounding(work.log, solve_on_executors(work, edges, solver_for(method, top)))
+        return solve_on_executors(work, edges, solver_for(method, top))
     own = F.max("weight")
     strength = F.least(F.try_divide(own, heaviest - own), reproducible_sum("weight") / heaviest)
-    best = _Ranking(work, edges, top, method)
-
     with work.log.step("Peeling"):
-        peeled = peel_to_fit(PeeledGraph(work, edges, rows, strength), limit)
+        if isinstance(graph, PackedGraph):
+            graph = graph.positive(strength, partial(_strength_of, heaviest), rows)
+        else:
+            graph = PeeledGraph(work, edges, rows, strength)
+        peeled = peel_to_fit(graph, limit)
+    best = _Ranking(work, edges := graph.edges, top, method)
     lost = heaviest * (peeled.dropped / (1 + peeled.dropped))
     bound = max(best.solve(peeled.edges), lost)
     if best.floor * (1 + TOLERANCE) < lost:
@@ -57,7 +61,12 @@ def affinity_groups(
             bound = min(bound, best.solve(core.edges))
         elif method == "auto":
             bound = min(bound, _search_ego_nets(core, best, limit))
-    return note_rounding(work.log, [group.with_rivals_up_to(bound) for group in best.groups])
+    return [group.with_rivals_up_to(bound) for group in best.groups]
+
+
+def _strength_of(heaviest: float, vertices: Vertices) -> np.ndarray:
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(np.minimum(vertices.heaviest / (heaviest - vertices.heaviest), vertices.total / heaviest))
 
 
 @dataclass

@@ -34,7 +34,7 @@ def weigh_dates(
 ) -> DataFrame:
     """(date, src, dst, before, after) and a column for each of `weightings`. `options` shape the difference."""
     edges = compare(snapshots, baselines)
-    weights = {"difference": _difference(options), "novelty": _novelty()}
+    weights = {"difference": _difference(options), "novelty": novelty()}
     if "novelty" in weightings:
         usual = usual_degrees(snapshots, baselines)
         for end in ("src", "dst"):
@@ -51,6 +51,12 @@ def refuse_negative(snapshots: Snapshots) -> None:
         )
 
 
+def steps_of(bins: list[float]) -> list[float]:
+    """The thresholds of either sign. Without a negative one, they are mirrored."""
+    rises = [threshold for threshold in bins if threshold > 0]
+    return rises + ([threshold for threshold in bins if threshold < 0] or [-threshold for threshold in rises])
+
+
 def _difference(options: Options | None) -> Column:
     if options is None:
         return weight_change(F.col("after"), F.col("before"))
@@ -58,21 +64,23 @@ def _difference(options: Options | None) -> Column:
     return _bin_and_cap(weight_change(F.col(plus), options.alpha * F.col(minus)), options.bins, options.cap)
 
 
-def _novelty() -> Column:
+def busy_discount() -> Column:
+    """What a new edge counts for, by the usual `src_degree` and `dst_degree`."""
+    return math.log(_QUIET) / F.log(_QUIET + F.greatest("src_degree", "dst_degree", F.lit(0.0)))
+
+
+def novelty() -> Column:
     """The share of an edge that no snapshot of the baseline had, which counts for less at a busy vertex."""
     size = F.abs("after")
     excess = weight_change(size, F.col("most"))
-    busiest = F.greatest("src_degree", "dst_degree", F.lit(0.0))
-    return F.when(excess > 0, excess / size * (math.log(_QUIET) / F.log(_QUIET + busiest))).otherwise(0.0)
+    return F.when(excess > 0, excess / size * busy_discount()).otherwise(0.0)
 
 
 def _bin_and_cap(difference: Column, bins: list[float] | None, cap: float | None) -> Column:
     weight = difference
     if bins:
-        rises = [threshold for threshold in bins if threshold > 0]
-        falls = [threshold for threshold in bins if threshold < 0] or [-threshold for threshold in rises]
         weight = F.lit(0.0)
-        for threshold in rises + falls:
+        for threshold in steps_of(bins):
             weight += F.when(difference / threshold >= 1 - ROUNDING, 1.0 if threshold > 0 else -1.0).otherwise(0.0)
     if cap is not None:
         weight = F.greatest(F.lit(-cap), F.least(F.lit(cap), weight))

@@ -12,6 +12,7 @@ from tightknit.graph.baseline import mean_of, stack, store_snapshots
 from tightknit.graph.edges import merge_repeats, store_edges
 from tightknit.graph.egos import ego_bounds
 from tightknit.graph.inputs import edge_table, edge_tables
+from tightknit.graph.packed.merge import Merged
 from tightknit.graph.ship import Tables, solve_each
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.contrast.answer import Answer, edges_among
@@ -20,6 +21,7 @@ from tightknit.mining.contrast.dates import solve_in_rounds
 from tightknit.mining.contrast.search import Search, graph_metrics, remark_on
 from tightknit.mining.contrast.solver.affinity import vertex_bounds
 from tightknit.mining.contrast.solver.group import Group
+from tightknit.mining.contrast.tuned import packed_difference, packed_graph, packed_novelty
 from tightknit.mining.job import Options, Result
 from tightknit.mining.parameters import Edges
 from tightknit.results.build import build_result
@@ -31,17 +33,25 @@ def find_contrast(before: Edges, after: Edges, options: Options) -> Result:
     check_change(options)
     inputs = _snapshots(before, after)
     search = degree_or_affinity(options, inputs["after"])
-    *baseline, after = map(search.marked, inputs.values())
+    given = [None] * len(inputs) if options.bipartite else [*_several(before), after]
+    *baseline, after = tables = list(map(search.marked, inputs.values()))
     with options.open_workspace(after) as work:
         if options.weighting == "novelty":
-            answer = solve_in_rounds(work, _novelty(work, [*baseline, after], inputs, options), search)["novelty"]
+            if tuned := packed_novelty(work, given, tables, options):
+                answer = search.in_rounds(work, *tuned)
+            else:
+                answer = solve_in_rounds(work, _novelty(work, tables, inputs, options), search)["novelty"]
         else:
-            before = mean_of(baseline, options.duplicates)
 
             def details(groups: list[Group]) -> DataFrame:
-                return changes_in_detail(edges_among(before, groups), edges_among(after, groups), options)
+                among = mean_of([edges_among(table, groups) for table in baseline], options.duplicates)
+                return changes_in_detail(among, edges_among(after, groups), options)
 
-            answer = search.in_rounds(work, _store_graph(work, signed_graph(before, after, options), inputs), details)
+            graph: Merged | Stored | None = packed_difference(work, given, tables, options)
+            if not graph:
+                before = mean_of(baseline, options.duplicates)
+                graph = _store_graph(work, signed_graph(before, after, options), inputs)
+            answer = search.in_rounds(work, graph, details)
         remark_on(work.log, answer.outline, search, weighting=options.weighting, may_cap=may_cap(options))
         return _as_result(work, answer, search)
 
@@ -51,7 +61,10 @@ def find_densest(edges: Edges, options: Options) -> Result:
     table = edge_table(edges)
     search = degree_or_affinity(options, table)
     with options.open_workspace(table) as work:
-        graph = _store_graph(work, merge_repeats(search.marked(table), options.duplicates), {"edges": table})
+        marked = search.marked(table)
+        graph = packed_graph(work, None if options.bipartite else edges, marked, options) or _store_graph(
+            work, merge_repeats(marked, options.duplicates), {"edges": table}
+        )
         answer = search.in_rounds(work, graph, lambda groups: edges_among(graph.table, groups))
         remark_on(work.log, answer.outline, search, weighting=None, may_cap=False)
         return _as_result(work, answer, search)
@@ -120,9 +133,13 @@ def degree_or_affinity(options: Options, edges: DataFrame) -> Search:
     return Search.of(options, edges, measure=options.measure, method=options.method)
 
 
+def _several(before: Edges) -> list[Any]:
+    return list(before) if isinstance(before, list | tuple) else [before]
+
+
 def _snapshots(before: Edges, after: Edges) -> dict[str, DataFrame]:
     """The edge tables by name, with `after` last."""
-    several = list(before) if isinstance(before, list | tuple) else [before]
+    several = _several(before)
     if not several:
         raise InputError("before is an empty list. Give at least one earlier snapshot.")
     names = ["before"] if len(several) == 1 else [f"before[{place}]" for place in range(len(several))]

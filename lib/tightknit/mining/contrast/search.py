@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,15 +12,18 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 
 from tightknit.errors import InputError
-from tightknit.graph.arrays import index_edges
+from tightknit.graph.packed.merge import Merged
+from tightknit.graph.packed.peel import PackedGraph
+from tightknit.graph.peel import PeeledGraph
 from tightknit.graph.sides import mark_sides
+from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.contrast.answer import Answer, Outline, compute_edges, describe
 from tightknit.mining.contrast.by_affinity import affinity_groups, solver_for
 from tightknit.mining.contrast.by_degree import degree_groups
 from tightknit.mining.contrast.solver.degree import METHODS, top_by_degree
 from tightknit.mining.contrast.solver.group import Group
-from tightknit.mining.contrast.tasks import Solver, note_rounding
+from tightknit.mining.contrast.tasks import note_rounding, solve_here
 from tightknit.mining.job import Options
 from tightknit.runlog import RunLog
 from tightknit.spelling import argument
@@ -52,24 +55,28 @@ class Search:
         positive = weight[weight > 0]
         groups = []
         if len(positive) and self.measure == "affinity":
-            groups = _solve_here(edges.filter(weight > 0), solver_for(self.method, self.top))
+            groups = solve_here(edges.filter(weight > 0), solver_for(self.method, self.top))
         elif len(positive):
             solver = partial(top_by_degree, top=self.top, solve=METHODS[self.method], min_size=self.min_size)
-            groups = _solve_here(edges.filter(weight != 0), solver)
+            groups = solve_here(edges.filter(weight != 0), solver)
         usual = float(positive.mean()) if len(positive) else None
         return describe(groups, edges, int((weight != 0).sum()), usual, self.sided)
 
-    def in_rounds(self, work: Workspace, graph: Stored, details: Callable[[list[Group]], DataFrame]) -> Answer:
+    def in_rounds(self, work: Workspace, graph: Stored | Merged, details: Callable[[list[Group]], DataFrame]) -> Answer:
         """The answer for a graph with `graph_metrics`. `details` gives the edges among groups, to list."""
         metrics, groups = graph.metrics, []
         if (metrics["total"] or 0) > sys.float_info.max / 4:
             raise InputError("The weights add up to more than a double holds. Scale them down.")
+        start = (
+            PackedGraph.of(work, graph.edges, graph.rows, reproducible_sum("weight"))
+            if isinstance(graph, Merged)
+            else PeeledGraph(work, graph.table, graph.rows, reproducible_sum("weight"))
+        )
         search = self.top, self.method, self.limit
         if metrics["positive"] and self.measure == "affinity":
-            positive = graph.table.where(F.col("weight") > 0)
-            groups = affinity_groups(work, positive, metrics["positive"], metrics["heaviest"], *search)
+            groups = affinity_groups(start, metrics["positive"], metrics["heaviest"], *search)
         elif metrics["positive"]:
-            groups = degree_groups(work, graph.table, graph.rows, *search, self.min_size)
+            groups = degree_groups(start, *search, self.min_size)
         usual = metrics["total"] / metrics["positive"] if metrics["positive"] else None
         with work.log.step("Describing the groups"):
             edges = compute_edges(work, details(groups), groups, self.limit)
@@ -78,11 +85,6 @@ class Search:
     def member_columns(self) -> Sequence[str]:
         shares, side = ["weight"] * (self.measure == "affinity"), ["side"] * (self.sided is not None)
         return ["subgraph", "id", *shares, "change", *side]
-
-
-def _solve_here(edges: pa.Table, solver: Solver) -> list[Group]:
-    task = index_edges(edges.select(["src", "dst", "weight"]))
-    return [replace(group, members=task.ids_of(group.members)) for group in solver(task.graph)]
 
 
 def graph_metrics(weight: Column) -> dict[str, Any]:

@@ -125,3 +125,14 @@ def test_the_reference_cases(shared):
             assert group.optimal and np.isclose(group.score, known["best_known"]), case
         gaps.append(group.upper_bound / group.score)
     assert max(gaps) <= 1.02 and mean(gaps) <= 1.003
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_bounds_stay_true_under_a_floor_and_where_only_a_higher_core_can_be_relaxed(seed, monkeypatch):
+    graph = random_graph(seed, 13, density=0.6, negative=0.35, kind="real")
+    best = subset_scores(graph).max()
+    monkeypatch.setattr(degree, "_PROOF_STEPS", 0)
+    monkeypatch.setattr(degree, "can_relax", lambda core: core.n <= 10)
+    for lost in 0, 0.9 * best, 1.1 * best:
+        (group,) = degree.top_in_core(graph, 1, degree.best_by_degree, lost, insist=1, to_end=False)
+        assert group.score - 1e-9 <= best <= group.upper_bound + 1e-9

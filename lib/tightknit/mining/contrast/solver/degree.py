@@ -10,7 +10,7 @@ import numpy as np
 
 from tightknit.mining.contrast.solver.degree_proof import Verdict, denser_than
 from tightknit.mining.contrast.solver.degree_tabu import RESTARTS, tabu_search
-from tightknit.mining.contrast.solver.group import Group, in_unit_scale
+from tightknit.mining.contrast.solver.group import Group, in_unit_scale, unit_of
 from tightknit.mining.contrast.solver.semidefinite import can_relax, relax
 from tightknit.mining.contrast.solver.sized import best_of_size, greedy_of_size, greedy_peel
 from tightknit.solvers.graph import TOLERANCE, Graph, Ints, Mask
@@ -24,6 +24,7 @@ _PROOF_STEPS = 20_000_000
 _QUICK_STEPS = 400_000
 _QUICK_RESTARTS = 3
 _BISECTIONS = 4
+_TARGET_STEP = 0.001
 _TIGHT = 1.02  # Branch and bound that failed at the score does not succeed this close to it.
 
 
@@ -40,10 +41,12 @@ def dcs_greedy(graph: Graph) -> Group:
     return best_piece(graph, best).with_bound(2 * degree_score(positive, candidates[2]))
 
 
-def best_by_degree(graph: Graph) -> Group:
-    """The best group that search finds in a graph with a positive edge, with the lowest bound that we can prove."""
-    best = _best_found(graph, _SEARCHES, tabu_search)
-    return best if best.optimal else _tighten_bound(graph, best)
+def best_by_degree(graph: Graph, floor: float = 0.0) -> Group:
+    """The best group that search finds in a graph with a positive edge, with the lowest bound that we can prove.
+
+    No effort goes into a bound below `floor`.
+    """
+    return _tighten_bound(graph, _best_found(graph, _SEARCHES, tabu_search), floor)
 
 
 def quick_by_degree(graph: Graph) -> Group:
@@ -70,6 +73,29 @@ def top_by_degree(graph: Graph, top: int, solve: Method = best_by_degree, *, min
         else:
             graph = graph.with_edges(graph.inside(left))
     return groups
+
+
+def top_in_core(graph: Graph, top: int, solve: Method, lost: float, *, insist: int, to_end: bool) -> list[Group]:
+    """As `top_by_degree`, in what a peel left that may have lost groups of a score up to `lost`.
+
+    A group below `lost` cannot be proven best here. Unless it is among the first `insist` ranks, no effort goes into
+    its bound, and it is the last, unless the search goes on `to_end`.
+    """
+    groups: list[Group] = []
+    while len(groups) < top and (graph.weight > 0).any():
+        method, floor = solve, lost / unit_of(graph)
+        if solve is best_by_degree:
+            method = partial(best_by_degree if len(groups) < insist else _scout, floor=floor)
+        groups += _next_group(graph, method, 2)
+        if not to_end and len(groups) > insist and groups[-1].score * (1 + TOLERANCE) < lost:
+            break
+        graph = graph.with_edges(graph.inside(~graph.mask(groups[-1].members)))
+    return groups
+
+
+def _scout(graph: Graph, floor: float) -> Group:
+    best = _best_found(graph, _SEARCHES, tabu_search)
+    return best if best.score * (1 + TOLERANCE) < floor else _tighten_bound(graph, best, floor)
 
 
 @in_unit_scale
@@ -104,30 +130,47 @@ def _best_found(graph: Graph, searches: int, search: Callable[[Graph, Mask], Mas
     return best
 
 
-def _tighten_bound(graph: Graph, best: Group) -> Group:
+def _tighten_bound(graph: Graph, best: Group, floor: float) -> Group:
     """Prove `best` optimal, beating it on the way if possible. Failing that, find a low score that no set has.
 
     Bisection by branch and bound is the last resort: it ends once it fails below a semidefinite bound.
     """
     steps, undecided, relaxed = _PROOF_STEPS, 0.0, False
     for _ in range(_BISECTIONS + 1):
-        target = (max(undecided, best.score) + best.upper_bound) / 2 if undecided else best.score
+        goal = max(best.score, floor)
+        if best.upper_bound <= goal * (_TIGHT if relaxed else 1 + TOLERANCE / 2):
+            break
+        target = (max(undecided, goal) + best.upper_bound) / 2 if undecided else goal
         best, failed = _rule_out(graph, best, target, steps)
         if failed and relaxed:
             break
         if failed:
             undecided = failed
-            core, vertices = _core(graph, failed)
-            if relaxed := can_relax(core):
-                best = _with_relaxation(best, core, vertices, failed)
-        if best.optimal or (relaxed and best.upper_bound <= best.score * _TIGHT):
-            break
+            lowest = _lowest_to_relax(graph, failed, best.upper_bound)
+            if relaxed := lowest < best.upper_bound:
+                best = _with_relaxation(best, *_core(graph, lowest), lowest)
         steps = _PROOF_STEPS // 8
     return best
 
 
+def _lowest_to_relax(graph: Graph, low: float, high: float) -> float:
+    """About the lowest target from `low` on whose core is small enough for the semidefinite bound, or else `high`."""
+    graph = _core(graph, low)[0]
+    if can_relax(graph):
+        return low
+    while high > low * (1 + _TARGET_STEP):
+        middle = (low + high) / 2
+        if can_relax(core := _core(graph, middle)[0]):
+            high = middle
+        else:
+            low, graph = middle, core
+    return high
+
+
 def _with_relaxation(best: Group, core: Graph, vertices: Ints, target: float) -> Group:
     """`best` under the semidefinite bound of the `_core` for `target`, or a better group to which that points."""
+    if not core.n:
+        return best.with_bound(target)
     bound, presence = relax(core, target)
     found = best_piece(core, tabu_search(core, presence >= presence.max() / 2, restarts=1)).in_parent(vertices)
     return (_better_of(best, found) if found.beats(best) else best).with_bound(max(target, bound))

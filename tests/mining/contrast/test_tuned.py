@@ -1,0 +1,123 @@
+"""The tuned path beside the plain one: the same answers to the last bit, and the same errors."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import tightknit as tk
+from stored import collect_table
+from tightknit.graph import ids
+from tightknit.graph.packed import merge, sources
+from tightknit.platform.spark import to_arrow
+from tightknit.platform.versions import is_connect
+
+
+def snapshot(seed, *, text=False, real=False, group=0):
+    """Repeats, both directions and loops, and a clique of `group`."""
+    rng = np.random.default_rng(seed)
+    ends = np.concatenate([(60 * rng.random((400, 2)) ** 2).astype(int), 70 + np.transpose(np.triu_indices(group, 1))])
+    weight = rng.lognormal(0, 0.5, len(ends)) if real else rng.integers(1, 3, len(ends))
+    weight[400:] *= 3
+    src, dst = ([f"é{end}" if end % 3 else str(end) for end in side] if text else side - 5 for side in ends.T)
+    return pa.table({"src": src, "dst": dst, "weight": weight})
+
+
+def read(spark, folder, table):
+    folder.mkdir()
+    for number, first in enumerate(range(0, len(table), 250)):
+        pq.write_table(table[first : first + 250], folder / f"{number}.parquet")
+    return tk.read_edges(spark, folder)
+
+
+@pytest.fixture
+def both_ways(monkeypatch):
+    """Calls a job on the plain path and on the tuned one."""
+
+    def call(job):
+        with monkeypatch.context() as patch:
+            plain = job()
+            patch.setattr(merge, "LEAST_ROWS", 0)
+            return plain, job()
+
+    return call
+
+
+def is_tuned(result):
+    return any(entry["step"] == "Packed merge" for entry in result.run["rounds"])
+
+
+def check_same(plain, tuned):
+    assert (is_tuned(plain), is_tuned(tuned)) == (False, True)
+    for name in "subgraphs", "members", "edges":
+        expected, found = (sorted(collect_table(r, name).to_pylist(), key=repr) for r in (plain, tuned))
+        assert found == expected != []
+    assert tuned.run["counts"] == pytest.approx(plain.run["counts"])
+    assert tuned.run["rounds"][1:] == plain.run["rounds"]
+    assert tuned.run["notes"] == plain.run["notes"]
+
+
+@pytest.mark.parametrize(
+    ("kinds", "earlier", "options"),
+    [
+        ({}, 1, {"max_task_edges": 200}),
+        ({"text": True, "real": True}, 2, {"top": 2, "max_task_edges": 300, "alpha": 0.7}),
+        ({"real": True}, 2, {"duplicates": "max", "direction": "disappearing", "cap": 1.5}),
+        ({"text": True}, 1, {"bins": [-2, 1, 3], "measure": "affinity", "max_task_edges": 60}),
+        ({"real": True}, 2, {"weighting": "novelty", "max_task_edges": 120}),
+    ],
+)
+@pytest.mark.slow
+def test_contrast_gives_the_same_answer(spark, tmp_path, both_ways, kinds, earlier, options):
+    before = [read(spark, tmp_path / str(seed), snapshot(seed, **kinds)) for seed in range(earlier)]
+    after = read(spark, tmp_path / "after", snapshot(9, group=8, **kinds))
+    assert all(table in sources._files for table in (*before, after))
+    check_same(*both_ways(lambda: tk.contrast(before, after, **options)))
+
+
+@pytest.mark.slow
+def test_any_table_of_known_size_is_served_and_many_survivors_stay_in_spark(spark, tmp_path, both_ways, monkeypatch):
+    if is_connect(spark):
+        pytest.skip("a client of Spark Connect cannot ask for a table's size")
+    monkeypatch.setattr(ids, "BROADCAST_VERTICES", 5)
+    edges = read(spark, tmp_path / "edges", snapshot(0, real=True, group=8)).where("src != 1")
+    check_same(*both_ways(lambda: tk.densest(edges, max_task_edges=200)))
+
+
+def test_files_without_weights_and_with_ids_of_two_types(spark, tmp_path, both_ways):
+    before = read(spark, tmp_path / "before", snapshot(0).drop_columns("weight"))
+    after = read(spark, tmp_path / "after", snapshot(1, text=True, group=6))
+    check_same(*both_ways(lambda: tk.contrast(before, after)))
+
+
+def test_a_night_on_which_nothing_changed(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(merge, "LEAST_ROWS", 0)
+    edges = read(spark, tmp_path / "edges", snapshot(0, real=True))
+    result = tk.contrast(edges, edges)
+    assert is_tuned(result)
+    assert (to_arrow(result.subgraphs).num_rows, result.run["counts"]["edges"]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("last", "options", "message"),
+    [
+        ([(None, 1, 1.0)], {}, "a null id in 1 of"),
+        ([(1, 1, float("nan"))], {"cap": 1}, "not a finite number in 1 of"),
+        ([(1, 2, 1e308), (2, 1, 1e308)], {"cap": 1}, "more than a double holds"),
+        ([(1, 2, -1e6)], {"weighting": "novelty"}, "not negative"),
+    ],
+)
+@pytest.mark.slow
+def test_bad_rows_get_the_same_error(spark, tmp_path, both_ways, last, options, message):
+    good = pa.table({"src": np.arange(30_000) % 7, "dst": np.arange(30_000) % 11, "weight": np.ones(30_000)})
+    bad = pa.Table.from_pylist([dict(zip(good.column_names, row, strict=True)) for row in last], good.schema)
+    pq.write_table(pa.concat_tables([good, bad]), tmp_path / "after.parquet", write_statistics=False)
+    before, after = read(spark, tmp_path / "before", snapshot(0)), tk.read_edges(spark, tmp_path / "after.parquet")
+
+    def refusal():
+        with pytest.raises(tk.InputError, match=message) as caught:
+            tk.contrast(before, after, **options)
+        return str(caught.value)
+
+    plain, tuned = both_ways(refusal)
+    assert tuned == plain
