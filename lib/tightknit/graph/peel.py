@@ -19,6 +19,7 @@ from pyspark.sql.pandas.types import to_arrow_type
 
 from tightknit.graph.edges import edges_within, ends, join_at_ends
 from tightknit.graph.ids import broadcast_if_small
+from tightknit.graph.prefix import narrow_to_first
 from tightknit.graph.ship import as_frame
 from tightknit.graph.workspace import Workspace
 
@@ -153,7 +154,10 @@ def first_part(graph: PeeledGraph, places: DataFrame, limit: int) -> tuple[DataF
     `places` has an id and a struct, which orders the vertices and ends with the field `id`.
     """
     edges = join_at_ends(graph.edges, places, "place")
-    first = edges.withColumn("place", F.greatest("src_place", "dst_place")).orderBy("place").limit(limit + 1)
+    edges = edges.withColumns({"place": F.greatest("src_place", "dst_place"), "all": F.lit(0), "size": F.lit(1)})
+    # A limit alone would send one task that many rows from each partition.
+    few = narrow_to_first(edges, "all", F.struct("place", "src", "dst"), graph.rows, limit)
+    first = few.orderBy("place").limit(limit + 1)
     stored = graph.work.store(first.select("src", "dst", "weight", "place"), last=F.max("place"))
     if stored.rows <= limit:
         return stored.table.drop("place"), None

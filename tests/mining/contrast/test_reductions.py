@@ -8,7 +8,11 @@ import tightknit as tk
 from signed_graphs import as_table, local_optima, matrix, random_graph, shared_graph, subset_scores
 from spark_load import measuring
 from stored import collect_table
+from tightknit.graph.peel import PeeledGraph, strongest_part
+from tightknit.graph.sums import reproducible_sum
+from tightknit.graph.workspace import Workspace
 from tightknit.mining.contrast.solver.degree import degree_score
+from tightknit.runlog import RunLog
 from tightknit.solvers.graph import Graph
 
 
@@ -143,3 +147,15 @@ def test_later_ranks_share_the_rounds_of_the_first(spark):
     result = tk.densest(as_table(spark, from_networkx(nx.disjoint_union_all(parts))), top=3, max_task_edges=110)
     assert [(group["score"], group["optimal"]) for group in groups_of(result)] == [(7, True), (6, True), (5, True)]
     assert len(result.run["rounds"]) <= 2
+
+
+def test_the_strongest_part_sends_no_task_much_more_than_the_limit(spark, tmp_path):
+    graph, limit = from_networkx(nx.circulant_graph(4000, [1, 2, 3, 4, 5])), 1000
+    with Workspace(spark, tmp_path, RunLog("test", {})) as work:
+        edges = work.store(as_table(spark, graph).repartition(20))
+        whole = PeeledGraph(work, edges.table, edges.rows, reproducible_sum("weight"))
+        assert whole.vertices == 4000
+        with measuring(spark, partitions=64) as load:
+            part = strongest_part(whole, limit)
+        assert part.count() == graph.inside(graph.mask(range(203))).sum() == limit
+    assert load.task_rows <= 5 * limit
