@@ -225,6 +225,12 @@ class Cases:
             **{name: table_of(self.spark.table(name)) for name in ("daily_members", "daily_history")},
         }
 
+    def example(self):
+        """The example's first payment, and how a notebook shows a group in it."""
+        payments = tk.read_example(self.spark, "payments")
+        first = payments.selectExpr("min(unix_seconds(time))", "count(*)").first()
+        return {"columns": payments.dtypes, "first": list(first), "html": tk.densest(payments)._repr_html_()}
+
     def scan(self):
         """Twenty days with the clique on the last but one."""
         days = [(day, row) for day in range(20) for row in edge_rows(day == 18) if (row["src"] + day) % 3]

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from functools import cache
 
 import pyarrow.parquet as pq
@@ -85,6 +86,12 @@ def test_a_scan(ask, expected):
     assert found == expected("scan")
     assert column(found["subgraphs"], "date", alert=True) == ["2026-01-19"]
     assert column(found["in_sql"], "date") == column(found["members"], "date")
+
+
+def test_the_example_data_and_its_picture(ask, expected):
+    found = ask("example")
+    assert found == expected("example")
+    assert found["first"] == [datetime(2026, 2, 1, 8, 10, 44, tzinfo=UTC).timestamp(), 6032] and "<img" in found["html"]
 
 
 def test_similar_says_what_to_raise_beyond_one_task(ask):
