@@ -69,7 +69,7 @@ def test_each_help_ends_with_a_call_of_its_command():
 
 def test_only_these_blocks_are_not_run():
     assert {name: len(needs_of(page)) for name, page in PAGES.items() if needs_of(page)} == {
-        "README.md": 2,
+        "README.md": 1,
         "clusters.md": 4,
         "lakes.md": 1,
         "scheduling.md": 2,
