@@ -21,6 +21,7 @@ _TUNED_PATH = """
 import numpy, pyarrow
 from tightknit.graph.packed import rows, sums
 sums.sums(numpy.zeros(1, numpy.int32), numpy.array([0.5]), 1)
+sums.number_edges(*[pyarrow.chunked_array([[1]])] * 2)
 rows.cells_of(1, pyarrow.array(["a"]))
 """
 

@@ -6,7 +6,7 @@ import pytest
 
 from tightknit.graph.packed import rows
 from tightknit.graph.packed.rows import Layout, OverfullError, cells_of
-from tightknit.graph.packed.sums import sums
+from tightknit.graph.packed.sums import number_edges, sums
 from tightknit.graph.sums import reproducible_sum
 from tightknit.platform.spark import from_arrow
 
@@ -44,6 +44,16 @@ def test_cells_are_even_and_ignore_direction(ids):
     cells = cells_of(20, hub, ids)
     assert (cells == cells_of(20, ids, hub)).all()
     assert np.bincount(cells) == pytest.approx(np.full(20, 1000), rel=0.15)
+
+
+@pytest.mark.parametrize("kind", [pa.int64(), pa.string()])
+def test_rows_get_one_number_if_and_only_if_they_are_one_edge(kind):
+    ends = np.random.default_rng(0).choice([-(2**63), 2**63 - 1, *range(-20, 20), *(np.arange(1, 20) << 32)], (2, 5000))
+    edge, first, is_loop = number_edges(*(pa.chunked_array([end]).cast(kind) for end in ends))
+    pairs = np.sort(ends, axis=0).T
+    assert (pairs[first][edge] == pairs).all()
+    assert len(first) == len(np.unique(pairs, axis=0))
+    assert (is_loop[edge] == (ends[0] == ends[1])).all()
 
 
 def test_sums_have_the_same_bits_as_those_of_spark(spark):

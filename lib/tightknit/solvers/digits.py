@@ -1,9 +1,8 @@
-"""Loops over the digits of doubles and the bytes of strings."""
+"""The loops of a reproducible sum on arrays."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tightknit.solvers.graph import Floats, Indices
 from tightknit.solvers.jit import compiled
@@ -48,15 +47,3 @@ def _unit(size: float, accumulator: int) -> float:
         return math.ldexp(1.0, int(cycle) * CYCLE + LOWEST)
     unit = _USUAL_UNITS[accumulator]
     return unit if size < unit * _TURN * _SCALES[accumulator] else unit * _TURN
-
-
-@compiled
-def hash_strings(offsets: Indices, text: NDArray[np.uint8]) -> NDArray[np.uint64]:
-    """FNV-1a of each piece of `text` between two `offsets`."""
-    hashes = np.empty(len(offsets) - 1, np.uint64)
-    for row in range(len(hashes)):
-        state = np.uint64(0xCBF29CE484222325)
-        for place in range(offsets[row], offsets[row + 1]):
-            state = (state ^ np.uint64(text[place])) * np.uint64(0x100000001B3)
-        hashes[row] = state
-    return hashes

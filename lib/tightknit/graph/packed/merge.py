@@ -16,12 +16,15 @@ from pyspark.sql.pandas.types import to_arrow_type
 
 from tightknit.graph.packed.rows import Batches, Layout, OverfullError, Packed, cell_count, cells_of, shuffled
 from tightknit.graph.packed.sources import Source, read_chunks
-from tightknit.graph.packed.sums import Floats, Numbers, maxima, net_sums, number, values_in
+from tightknit.graph.packed.sums import Floats, Numbers, maxima, net_sums, number_edges, values_in
 from tightknit.graph.workspace import Workspace
 
 LEAST_ROWS = 1_000_000  # With fewer, Python's workers take longer to start than they save.
 
 _MERGED_BYTES = 2_000_000  # At a time, so that the hash tables stay in the processor's cache.
+_ROWS_PER_CELL = (
+    900  # Scattered at a time. More would leave the cache, and fewer would give Spark more rows.
+)
 _MOST_SNAPSHOTS = 2**15
 
 
@@ -99,7 +102,7 @@ def pack_graph(work: Workspace, edges: DataFrame) -> Merged:
     layout = Layout.of(src=kind, dst=kind, weight=pa.float64())
 
     def pack(batches: Batches) -> Batches:
-        return _tallied(layout, ((chunk, 0) for chunk in read_chunks(batches, ())))
+        return _tallied(layout, ((chunk, 0) for chunk in read_chunks(batches)))
 
     packed, notes = Packed.store(work, layout, layout.made_by(edges, pack))
     tally = reduce(_Tally.merged, sorted(notes), _Tally())
@@ -131,7 +134,7 @@ def _tallied(layout: Layout, parts: Iterable[tuple[pa.Table, int]]) -> Batches:
 
 def _scatter(raw: Layout, columns: tuple[str, ...], snapshot: int, cells: int, batches: Batches) -> Batches:
     try:
-        for chunk in read_chunks(batches, columns):
+        for chunk in read_chunks(batches, columns, cells * _ROWS_PER_CELL):
             if any(column.null_count for column in chunk.columns):
                 raise UnfitError
             ends = {end: chunk[end].cast(raw.schema.field(end).type).combine_chunks() for end in ("src", "dst")}
@@ -160,16 +163,12 @@ def _gather(raw: Layout, layout: Layout, weigh: Weigh, batches: Batches) -> Batc
 @np.errstate(over="ignore", invalid="ignore")
 def _merge_chunk(chunk: pa.Table, weigh: Weigh) -> tuple[pa.Table, int]:
     """The edges of some cells, and how many loops they had."""
-    ends, ids = number(chunk["src"], chunk["dst"])
-    one, other = ends[: len(chunk)], ends[len(chunk) :]
-    edge, pairs = number(pa.array(np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)))
-    one, other = pairs.to_numpy() >> 32, pairs.to_numpy() & 0xFFFFFFFF
-    weight, is_loop = finite(values_in(chunk, "weight")), one == other
-    columns = weigh(Rows(edge, weight, values_in(chunk, "snapshot"), len(pairs), is_loop))
+    edge, first, is_loop = number_edges(chunk["src"], chunk["dst"])
+    columns = weigh(Rows(edge, finite(values_in(chunk, "weight")), values_in(chunk, "snapshot"), len(first), is_loop))
     kept = np.flatnonzero(np.any([finite(column) != 0 for column in columns.values()], axis=0) & ~is_loop)
-    one, other = one[kept], other[kept]
-    turned = pc.greater(ids.take(one), ids.take(other)).to_numpy(zero_copy_only=False)
-    ordered = {"src": ids.take(np.where(turned, other, one)), "dst": ids.take(np.where(turned, one, other))}
+    one, other = (chunk[end].take(first[kept]) for end in ("src", "dst"))
+    turned = pc.greater(one, other)
+    ordered = {"src": pc.if_else(turned, other, one), "dst": pc.if_else(turned, one, other)}
     return pa.table(ordered | {name: column[kept] for name, column in columns.items()}), int(is_loop.sum())
 
 

@@ -170,7 +170,7 @@ def cells_of(count: int, *ids: pa.ChunkedArray | pa.Array) -> NDArray[np.int64]:
     total = np.zeros(len(ids[0]), np.uint64)
     for column in map(whole, ids):
         if pa.types.is_string(column.type):
-            from tightknit.solvers.digits import hash_strings  # Numba takes a while to load.
+            from tightknit.solvers.hashing import hash_strings  # Numba takes a while to load.
 
             offsets, text = string_buffers(column)
             mixed = hash_strings(np.require(offsets, np.int32, "W"), np.require(text, np.uint8, "W"))

@@ -15,7 +15,6 @@ from tightknit.graph.inputs import as_number
 from tightknit.graph.packed.rows import Batches
 from tightknit.platform.spark import estimated_bytes
 
-_CHUNK_ROWS = 1_000_000
 _CHUNK_BYTES = 48_000_000
 _READ_ROWS = 125_000
 _BYTES_PER_ROW = 8  # Few, since too many cells cost less than too few.
@@ -55,13 +54,13 @@ class Source:
         return None if size is None else cls(rows, size // _BYTES_PER_ROW)
 
 
-def read_chunks(batches: Batches, columns: tuple[str, ...]) -> Iterator[pa.Table]:
-    """On an executor: a partition of a `Source` with these `columns`, in tables of a bounded size."""
+def read_chunks(batches: Batches, columns: tuple[str, ...] = (), length: int = _READ_ROWS) -> Iterator[pa.Table]:
+    """On an executor: a partition of a `Source` with these `columns`, in tables of about some `length`."""
     pending, rows, size = [], 0, 0
     for batch in _decode(batches, columns) if columns else batches:
         pending.append(batch)
         rows, size = rows + len(batch), size + batch.nbytes
-        if rows >= _CHUNK_ROWS or size >= _CHUNK_BYTES:
+        if rows >= length or size >= _CHUNK_BYTES:
             yield pa.Table.from_batches(pending)
             pending, rows, size = [], 0, 0
     if rows:

@@ -21,6 +21,16 @@ def number(*columns: pa.ChunkedArray | pa.Array) -> tuple[Numbers, pa.Array]:
     return coded.indices.to_numpy(), coded.dictionary
 
 
+def number_edges(src: pa.ChunkedArray, dst: pa.ChunkedArray) -> tuple[Numbers, Numbers, NDArray[np.bool_]]:
+    """A number for the undirected edge in each row, and by number its first row and whether it is a loop."""
+    from tightknit.solvers.hashing import number_pairs  # Numba takes a while to load.
+
+    ends = np.split(number(src, dst)[0], 2) if pa.types.is_string(src.type) else (src.to_numpy(), dst.to_numpy())
+    one, other = (np.array(end, np.int64) for end in ends)
+    edge, first = number_pairs(one, other)
+    return edge, first, one[first] == other[first]
+
+
 def values_in(table: pa.Table, name: str) -> NDArray[Any]:
     return np.asarray(whole(table[name]).to_numpy())
 
