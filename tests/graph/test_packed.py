@@ -15,7 +15,8 @@ def table_of(count):
     rng = np.random.default_rng(0)
     names = ["", "a", "ünï", "x" * 40_000, *map(str, range(5000))]
     text = [names[i] for i in [0, 1, 2, 3, *rng.integers(4, len(names), count - 4)]]
-    return pa.table({"text": text, "small": rng.integers(-99, 99, count).astype(np.int8), "row": np.arange(count)})
+    small = np.where(np.arange(count) < 7_000, 5, rng.integers(-99, 99, count)).astype(np.int8)
+    return pa.table({"text": text, "small": small, "row": np.arange(count)})
 
 
 def test_packing_loses_nothing_and_cuts_no_cell():

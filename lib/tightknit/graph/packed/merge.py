@@ -22,9 +22,7 @@ from tightknit.graph.workspace import Workspace
 LEAST_ROWS = 1_000_000  # With fewer, Python's workers take longer to start than they save.
 
 _MERGED_BYTES = 2_000_000  # At a time, so that the hash tables stay in the processor's cache.
-_ROWS_PER_CELL = (
-    900  # Scattered at a time. More would leave the cache, and fewer would give Spark more rows.
-)
+_ROWS_PER_CELL = 900  # Scattered at a time. More would leave the cache, and fewer would give Spark more rows.
 _MOST_SNAPSHOTS = 2**15
 
 

@@ -35,7 +35,8 @@ _CELLS_PER_TASK = 32
 class Layout:
     """How rows of a `schema` of numbers and strings, without nulls, are packed.
 
-    A packed row has a `cell`, by which it is shuffled. Or it has only a `note`, which a task leaves for the driver.
+    A packed row has a `cell`, by which it is shuffled, and the `count` of our rows in it. A number that they all share
+    is there once. Or it has only a `note`, which a task leaves for the driver.
     """
 
     schema: pa.Schema
@@ -47,7 +48,8 @@ class Layout:
     @property
     def packed(self) -> pa.Schema:
         names = [name for field in self.schema for name in _parts(field)]
-        return pa.schema([("cell", pa.int32()), ("note", pa.binary()), *((name, pa.binary()) for name in names)])
+        binary = ((name, pa.binary()) for name in ("note", *names))
+        return pa.schema([("cell", pa.int32()), ("count", pa.int32()), *binary])
 
     def pack(self, table: pa.Table, cells: NDArray[Any] | None = None) -> Batches:
         """The rows of `table`, each in its one of `cells`, or else all in cell 0."""
@@ -55,28 +57,27 @@ class Layout:
             return
         table = table.select(self.schema.names).cast(self.schema)
         counts = np.array([len(table)]) if cells is None else np.bincount(cells)
-        if cells is not None:
-            table = table.take(np.argsort(cells.astype(np.min_scalar_type(len(counts))), kind="stable"))
+        order = None if cells is None else np.argsort(cells.astype(np.min_scalar_type(len(counts))), kind="stable")
         ends = np.cumsum(counts)
         length = max(_ROW_BYTES * len(table) // table.nbytes, 1)
         cuts = np.union1d(ends, np.arange(0, len(table), length))
-        columns = [
-            pa.array(np.searchsorted(ends, cuts[:-1], "right"), pa.int32()),
-            pa.nulls(len(cuts) - 1, pa.binary()),
-        ]
+        cell = np.searchsorted(ends, cuts[:-1], "right")
+        columns = [pa.array(cell, pa.int32()), pa.array(np.diff(cuts), pa.int32()), pa.nulls(len(cell), pa.binary())]
         for column in map(whole, table.columns):
             if pa.types.is_string(column.type):
-                offsets, text = string_buffers(column)
+                offsets, text = string_buffers(column if order is None else column.take(order))
                 columns += [_cut(np.diff(offsets), cuts), _cut(text, offsets[cuts])]
+            elif ((values := column.to_numpy()) == values[0]).all():
+                columns.append(_cut(values[: len(cell)], np.arange(len(cuts))))
             else:
-                columns.append(_cut(column.to_numpy(), cuts))
+                columns.append(_cut(values if order is None else values.take(order), cuts))
         yield pa.record_batch(columns, schema=self.packed)
 
     def note(self, content: object) -> pa.RecordBatch:
         return pa.RecordBatch.from_pylist([{"cell": -1, "note": pickle.dumps(content)}], self.packed)
 
     def unpack(self, batches: Iterable[pa.RecordBatch]) -> pa.Table:
-        """The rows in some packed ones. It copies nothing but the offsets of strings."""
+        """The rows in some packed ones. Most of their bytes stay where they are."""
         return pa.Table.from_batches([self._unpack(batch) for batch in batches if len(batch)], self.schema)
 
     def chunks(self, batches: Iterable[pa.RecordBatch], size: int, *, by_cell: bool = False) -> Iterator[pa.Table]:
@@ -85,7 +86,7 @@ class Layout:
         held, last = 0, None
         for batch in filter(len, batches):
             cells = batch["cell"].to_numpy() if by_cell else None
-            sizes = sum(np.diff(string_buffers(column)[0]).astype(np.int64) for column in batch.columns[2:])
+            sizes = self._unpacked_bytes(batch)
             starts = np.arange(len(batch)) if cells is None else np.flatnonzero(np.diff(cells, prepend=cells[0] - 1))
             first = 0
             for start, more in zip(starts.tolist(), np.add.reduceat(sizes, starts).tolist(), strict=True):
@@ -108,6 +109,11 @@ class Layout:
 
         return table.mapInArrow(run, from_arrow_schema(self.packed))
 
+    def _unpacked_bytes(self, batch: pa.RecordBatch) -> NDArray[np.int64]:
+        strings = [field.name for field in self.schema if pa.types.is_string(field.type)]
+        width = sum(4 if field.name in strings else field.type.bit_width // 8 for field in self.schema)
+        return sum((_lengths(batch[name]) for name in strings), batch["count"].to_numpy().astype(np.int64) * width)
+
     def _unpack(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         columns = []
         for field in self.schema:
@@ -117,7 +123,11 @@ class Layout:
                 np.cumsum(lengths[0].view(np.int32), out=offsets[1:])
                 columns.append(pa.StringArray.from_buffers(len(offsets) - 1, *map(pa.py_buffer, (offsets, content))))
             else:
-                columns.append(pa.array(content.view(field.type.to_pandas_dtype())))
+                values, counts = content.view(field.type.to_pandas_dtype()), batch["count"].to_numpy()
+                if len(values) < counts.sum():
+                    stored = _lengths(batch[field.name]) // values.itemsize
+                    values = np.repeat(values, np.repeat(counts // stored, stored))
+                columns.append(pa.array(values))
         return pa.record_batch(columns, schema=self.schema)
 
 
@@ -204,6 +214,10 @@ def _parts(field: pa.Field) -> list[str]:
 def _cut(values: NDArray[Any], cuts: NDArray[Any]) -> pa.Array:
     offsets = pa.array(cuts.astype(np.int64) * values.itemsize).cast(pa.int32()).buffers()[1]
     return pa.Array.from_buffers(pa.binary(), len(cuts) - 1, [None, offsets, pa.py_buffer(values)])
+
+
+def _lengths(column: pa.Array) -> NDArray[Any]:
+    return np.diff(string_buffers(column)[0])
 
 
 def _joined(column: pa.Array) -> NDArray[np.uint8]:

@@ -62,7 +62,8 @@ def edges_among(edges: DataFrame, groups: list[Group]) -> DataFrame:
     """The edges with both ends in `groups`."""
     ids = sorted({member for group in groups for member in group.members})
     if len(ids) <= _LISTED_IDS:
-        return edges.where(F.col("src").isin(ids) & F.col("dst").isin(ids))
+        listed = list(map(F.lit, ids))
+        return edges.where(F.col("src").isin(listed) & F.col("dst").isin(listed))
     return edges_within(edges, ids_of(edges.sparkSession, groups, edges.schema["src"].dataType), len(ids))
 
 

@@ -97,7 +97,7 @@ class _Ranks:
     def after_one_peel(self) -> Iterator[Group]:
         """The ranks that share one peel's rounds. Each goes back only as far as its score demands."""
         peeled = self._peel()
-        found = self._solve(peeled.edges, 2 * peeled.dropped)
+        found = self._solve(peeled, 2 * peeled.dropped)
         safe = list(takewhile(lambda group: _reaches(group, 2 * peeled.dropped), found))
         yield from map(self._take, safe)
         guesses = found[len(safe) :]
@@ -117,7 +117,7 @@ class _Ranks:
         """The ranks in what a careful peel leaves."""
         peeled = self._peel(_CAREFUL_SHRINK)
         lost = 2 * peeled.dropped
-        findings = _Findings([self._solve(peeled.edges, lost, to_end=True)], lost, crowd=inf)
+        findings = _Findings([self._solve(peeled, lost, to_end=True)], lost, crowd=inf)
         if peeled.dropped and peeled.rows < _COLLAPSED * self.limit:
             findings.others = self._before_collapse(peeled, to_end=True)
         yield from map(self._take, self._accept(findings)[0])
@@ -132,7 +132,7 @@ class _Ranks:
         """What a safe `core` holds."""
         work, lost = core.work, 2 * core.dropped
         if core.rows <= self.limit:
-            return _Findings([self._solve(core.edges, lost, insist=1)] if core.rows else [], lost)
+            return _Findings([self._solve(core, lost, insist=1)] if core.rows else [], lost)
         findings = _Findings([], lost)
         if not is_plainly_connected(work, core.edges, core.strengths, core.vertices):
             # Some optimum lies within one component of the positive edges.
@@ -149,7 +149,7 @@ class _Ranks:
                 findings.others = self._solve(strongest_part(large, self.limit), inf, to_end=True)
         if core.rows:
             insist = is_first or not findings.crowd
-            findings.rankings.append(self._solve(core.edges, 2 * core.dropped, insist=insist, to_end=True))
+            findings.rankings.append(self._solve(core, 2 * core.dropped, insist=insist, to_end=True))
         return findings
 
     def _accept(self, findings: _Findings) -> tuple[list[Group], list[Group]]:
@@ -183,7 +183,9 @@ class _Ranks:
         parts = heaviest, strongest_part(peeled, self.limit)
         return [group for part in parts for group in self._solve(part, inf, to_end=to_end)]
 
-    def _solve(self, edges: DataFrame, lost: float, *, insist: int = 0, to_end: bool = False) -> list[Group]:
+    def _solve(
+        self, edges: DataFrame | PeeledGraph, lost: float, *, insist: int = 0, to_end: bool = False
+    ) -> list[Group]:
         solver = partial(top_in_core, top=self.top, solve=self.solve, lost=lost, insist=insist, to_end=to_end)
         return solve_on_executors(self.whole.work, edges, solver)
 
