@@ -34,7 +34,8 @@ def local_settings() -> dict[str, str]:
         "spark.sql.shuffle.partitions": str(max(32, 4 * cores)),
         "spark.sql.session.timeZone": "UTC",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+        # Memory is slow when first touched, and a young generation of a third of the heap would touch gigabytes.
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:NewRatio=12",
     }
     if sys.platform == "linux":  # Hash tables are read at random, and large pages save most of the misses.
         settings["spark.driver.extraJavaOptions"] += " -XX:+UseTransparentHugePages"
