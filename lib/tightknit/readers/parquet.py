@@ -120,7 +120,8 @@ def _as_files(
     if sum(footer.sizes.get(name, 0) for footer in footers for name in names) < _LEAST_USED_SHARE * examined:
         return None
     rows = sum(footer.rows for footer in footers) * sum(part.size for part in listing.parts) // examined
-    return Files(partial(listing.contents, spark), names, rows)
+    # By file, since the folder may have more of them by the time that a job asks.
+    return Files(partial(Listing(listing.parts).contents, spark), names, rows)
 
 
 def _title(column: StoredColumn, request: Request) -> str:

@@ -11,7 +11,9 @@ from stored import collect_table
 from tightknit.graph.peel import PeeledGraph, strongest_part
 from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Workspace
-from tightknit.mining.contrast.solver.degree import degree_score
+from tightknit.mining.contrast.by_degree import _Findings
+from tightknit.mining.contrast.solver.degree import best_by_degree, degree_score
+from tightknit.mining.contrast.solver.group import Group
 from tightknit.runlog import RunLog
 from tightknit.solvers.graph import Graph
 
@@ -159,3 +161,21 @@ def test_the_strongest_part_sends_no_task_much_more_than_the_limit(spark, tmp_pa
             part = strongest_part(whole, limit)
         assert part.count() == graph.inside(graph.mask(range(203))).sum() == limit
     assert load.task_rows <= 5 * limit
+
+
+def test_a_part_keeps_its_bound_until_its_own_groups_are_taken():
+    part = [Group([0, 1], 5.0, 9.0), Group([2, 3], 4.0, 8.0)]
+    findings = _Findings([part], 1.0, others=[Group([0, 1, 2, 3], 6.0), Group([7, 8], 2.0)])
+    assert [(group.score, group.upper_bound) for group in findings.ranks(10.0)] == [(6, 9), (2, 9)]
+
+
+@pytest.mark.slow
+def test_ranks_after_a_piece_beyond_a_task_are_disjoint_with_true_bounds(spark):
+    graph = from_networkx(nx.disjoint_union(nx.circulant_graph(120, [1, 2]), nx.star_graph(7)))
+    groups = groups_of(tk.densest(as_table(spark, graph), top=3, max_task_edges=12))
+    assert len(groups) == 3
+    for group in groups:
+        members = graph.mask(group["members"])
+        assert group["score"] == pytest.approx(degree_score(graph, members))
+        assert group["upper_bound"] >= best_by_degree(graph).score
+        graph = graph.with_edges(graph.inside(~members))

@@ -74,7 +74,7 @@ class _Findings:
             yield replace(best, upper_bound=inf).with_bound(bound)
             taken.update(best.members)
             for part in waiting:
-                while part and taken.issuperset(part[0].members):
+                if part and part[0].members == best.members:  # Only then does the part's next bound hold.
                     del part[0]
 
 
@@ -118,7 +118,7 @@ class _Ranks:
         peeled = self._peel(_CAREFUL_SHRINK)
         lost = 2 * peeled.dropped
         findings = _Findings([self._solve(peeled, lost, to_end=True)], lost, crowd=inf)
-        if peeled.dropped and peeled.rows < _COLLAPSED * self.limit:
+        if peeled.dropped and (peeled.rows < _COLLAPSED * self.limit or not any(findings.rankings)):
             findings.others = self._before_collapse(peeled, to_end=True)
         yield from map(self._take, self._accept(findings)[0])
 
