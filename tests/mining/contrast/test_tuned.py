@@ -84,6 +84,7 @@ def test_any_table_of_known_size_is_served_and_many_survivors_stay_in_spark(spar
     check_same(*both_ways(lambda: tk.densest(edges, max_task_edges=200)))
 
 
+@pytest.mark.slow
 def test_files_without_weights_and_with_ids_of_two_types(spark, tmp_path, both_ways):
     before = read(spark, tmp_path / "before", snapshot(0).drop_columns("weight"))
     after = read(spark, tmp_path / "after", snapshot(1, text=True, group=6))
