@@ -2,15 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_type
 
 from tightknit.errors import InputError
 from tightknit.graph.ids import broadcast_if_small
 from tightknit.graph.inputs import as_number, check_rows, not_finite
 from tightknit.graph.sums import reproducible_sum
 from tightknit.graph.workspace import Stored, Workspace
+from tightknit.platform.spark import from_arrow
+
+_LISTED_IDS = 300  # Up to so many go into the plan as a list, which saves the job that a broadcast takes.
 
 ROUNDING = 1e-9  # A difference below this share of its operands is zero.
 _WEIGHTS = ("weight", "before", "after")
@@ -112,6 +118,15 @@ def join_at_ends(edges: DataFrame, vertices: DataFrame, name: str, how: str = "i
     for end in ("src", "dst"):
         edges = edges.join(vertices.toDF(end, f"{end}_{name}"), end, how)
     return edges
+
+
+def edges_among_ids(edges: DataFrame, ids: Sequence[Any]) -> DataFrame:
+    """As `edges_within`, for ids on the driver."""
+    if len(ids) <= _LISTED_IDS:
+        listed = list(map(F.lit, ids))
+        return edges.where(F.col("src").isin(listed) & F.col("dst").isin(listed))
+    table = pa.table({"id": pa.array(ids, to_arrow_type(edges.schema["src"].dataType))})
+    return edges_within(edges, from_arrow(edges.sparkSession, table), len(ids))
 
 
 def edges_within(edges: DataFrame, vertices: DataFrame, count: int) -> DataFrame:

@@ -7,7 +7,7 @@ read off a histogram, which takes fewer rounds.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -93,6 +93,17 @@ class PeeledGraph:
         strong = strong.join(self._frame_of(but), "id", "anti") if but else strong
         stored = self.work.store(edges_within(self.edges, strong, vertices))
         return self.restart_on(stored.table, stored.rows)
+
+    def positive(self, strength: Column, strength_of: Callable[[Any], Any], rows: int) -> PeeledGraph:
+        """A new start on the positive edges, which number `rows`, with another `strength`.
+
+        `strength_of` is the same on arrays, for a graph that is packed.
+        """
+        return PeeledGraph(self.work, self.edges.where(F.col("weight") > 0), rows, strength)
+
+    def to_ship(self) -> tuple[DataFrame, Callable[[pa.Table], pa.Table]]:
+        """The table that a task is best sent, and what gives it the edges from that."""
+        return self.edges, lambda edges: edges
 
     def restart_on(self, edges: DataFrame, rows: int) -> PeeledGraph:
         """A part of this graph, whose rounds so far cannot be undone."""

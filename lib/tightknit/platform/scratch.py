@@ -24,6 +24,11 @@ from tightknit.platform.spark import setting, write_observed
 from tightknit.platform.versions import is_connect
 from tightknit.spelling import argument
 
+_PARQUET = {
+    "parquet.enable.dictionary": "false",  # It costs more than it saves on ids, which are mostly distinct in a page.
+    "parquet.block.size": "8000000",  # A task holds a whole row group while it writes or reads.
+}
+
 _kept: dict[SparkSession, list[Scratch]] = {}
 
 
@@ -122,8 +127,7 @@ class _Folder(Scratch):
 
     def _write(self, name: str, table: DataFrame, metrics: dict[str, Column]) -> tuple[DataFrame, dict[str, Any]]:
         def write(rows: DataFrame) -> None:
-            # Dictionaries cost more time than they save on ids, which are mostly distinct within a page.
-            rows.write.option("parquet.enable.dictionary", "false").parquet(self.address(name))
+            rows.write.options(**_PARQUET).parquet(self.address(name))
 
         values = write_observed(table, write, **metrics)
         return self.spark.read.schema(table.schema).parquet((self._folder / name).literal), values

@@ -34,8 +34,9 @@ def local_settings() -> dict[str, str]:
         "spark.sql.shuffle.partitions": str(max(32, 4 * cores)),
         "spark.sql.session.timeZone": "UTC",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
+        "spark.sql.execution.arrow.maxBytesPerBatch": "4000000",  # Python starts on one while Spark fills the next.
         # Memory is slow when first touched, and a young generation of a third of the heap would touch gigabytes.
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:NewRatio=12",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:NewRatio=12 -XX:MetaspaceSize=256m",
     }
     if sys.platform == "linux":  # Hash tables are read at random, and large pages save most of the misses.
         settings["spark.driver.extraJavaOptions"] += " -XX:+UseTransparentHugePages"

@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from tightknit.errors import InputError, printable, quoted
-from tightknit.graph.packed.sources import Files
+from tightknit.graph.packed.sources import CAN_OPEN_FILES, Source
 from tightknit.platform.spark import arrow_schema
 from tightknit.readers.files import Listing, Part, damage_error, few_of
 from tightknit.readers.parquet_types import StoredColumn, decode_files, open_parquet, stored_columns
@@ -104,10 +104,10 @@ def _read(spark: SparkSession, listing: Listing, footers: Sequence[_Footer], req
 
 def _as_files(
     spark: SparkSession, listing: Listing, footers: Sequence[_Footer], by_role: dict[Any, StoredColumn], read: DataFrame
-) -> Files | None:
-    """The files, if the edges that are `read` are plain columns of theirs, and worth handing to Python as bytes."""
+) -> Source | None:
+    """The files, if the edges that are `read` are plain columns of theirs, and Python reads them sooner."""
     wanted = ["src", "dst", *(["weight"] if "weight" in read.columns else [])]
-    if any(role not in by_role for role in wanted) or any(part.size > _MOST_HANDED_BYTES for part in listing.parts):
+    if any(role not in by_role for role in wanted):
         return None
     for role in wanted:
         kind = by_role[role].kind
@@ -117,11 +117,15 @@ def _as_files(
             return None
     names = tuple(by_role[role].name for role in wanted)
     examined = sum(footer.part.size for footer in footers)
-    if sum(footer.sizes.get(name, 0) for footer in footers for name in names) < _LEAST_USED_SHARE * examined:
-        return None
     rows = sum(footer.rows for footer in footers) * sum(part.size for part in listing.parts) // examined
+    if CAN_OPEN_FILES and listing.parts[0].content is None and listing.parts[0].folder.local:
+        sizes = {f"{part.folder.local}/{part.path}": part.size for part in listing.parts}
+        return Source.of_paths(spark, sizes, names, rows)
+    used = sum(footer.sizes.get(name, 0) for footer in footers for name in names)
+    if used < _LEAST_USED_SHARE * examined or any(part.size > _MOST_HANDED_BYTES for part in listing.parts):
+        return None
     # By file, since the folder may have more of them by the time that a job asks.
-    return Files(partial(Listing(listing.parts).contents, spark), names, rows)
+    return Source.of_contents(partial(Listing(listing.parts).contents, spark), names, rows)
 
 
 def _title(column: StoredColumn, request: Request) -> str:

@@ -20,7 +20,7 @@ from tightknit.spelling import argument
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-    from tightknit.graph.packed.sources import Files
+    from tightknit.graph.packed.sources import Source
 
 BAD_ROWS = ("stop", "skip")
 DECIMALS = ("point", "comma")
@@ -128,7 +128,7 @@ class Reading:
     checks: list[Callable[[], object]] = field(default_factory=list)  # Postponed passes, which raise on bad rows.
     warnings: list[str] = field(default_factory=list)
     places: list[str] = field(default_factory=list)  # The paths of its files.
-    files: Files | None = None  # If a task can decode the edges from them without Spark.
+    files: Source | None = None  # If a task can decode the edges from them without Spark.
 
 
 def either(name: str, first: object, second: object) -> str:

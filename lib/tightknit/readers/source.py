@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from tightknit.errors import InputError, printable
 from tightknit.graph.ids import with_one_type
-from tightknit.graph.packed.sources import note_files
+from tightknit.graph.packed.sources import note_source
 from tightknit.platform.faults import FILE_ERRORS, explaining, passing_fault
 from tightknit.platform.files import PathLike
 from tightknit.platform.locate import locate
@@ -66,7 +66,7 @@ def read(
     order = [*first, *(name for name in table.columns if name not in first)]
     reading.table = table if order == table.columns else table.select(*map(sql_name, order))
     if kind is EDGES and reading.files:
-        note_files(reading.table, reading.files)
+        note_source(reading.table, reading.files)
     reading.record = {"path": path, **reading.record}
     reading.warnings = request.warnings
     return reading

@@ -11,6 +11,7 @@ from tightknit.graph import ids
 from tightknit.graph.packed import merge, sources
 from tightknit.platform.spark import to_arrow
 from tightknit.platform.versions import is_connect
+from tightknit.readers import parquet
 
 
 def snapshot(seed, *, text=False, real=False, group=0):
@@ -71,7 +72,7 @@ def check_same(plain, tuned):
 def test_contrast_gives_the_same_answer(spark, tmp_path, both_ways, kinds, earlier, options):
     before = [read(spark, tmp_path / str(seed), snapshot(seed, **kinds)) for seed in range(earlier)]
     after = read(spark, tmp_path / "after", snapshot(9, group=8, **kinds))
-    assert all(table in sources._files for table in (*before, after))
+    assert all(table in sources._sources for table in (*before, after))
     check_same(*both_ways(lambda: tk.contrast(before, after, **options)))
 
 
@@ -90,6 +91,41 @@ def test_files_without_weights_and_with_ids_of_two_types(spark, tmp_path, both_w
     after = read(spark, tmp_path / "after", snapshot(1, text=True, group=6))
     pq.write_table(snapshot(2, text=True, group=9), tmp_path / "after" / "too-late.parquet")
     check_same(*both_ways(lambda: tk.contrast(before, after)))
+
+
+@pytest.mark.parametrize("route", ["in shares of a file", "as bytes", "as rows"])
+@pytest.mark.slow
+def test_each_route_of_the_rows_gives_the_same_answer(spark, tmp_path, both_ways, monkeypatch, route):
+    if route == "as rows" and is_connect(spark):
+        pytest.skip("a client of Spark Connect cannot ask for a table's size")
+    monkeypatch.setattr(sources, "_PIECE_BYTES", 1000)
+    monkeypatch.setattr(parquet, "CAN_OPEN_FILES", parquet.CAN_OPEN_FILES and route != "as bytes")
+    tables = []
+    for seed, row_group in (0, 500), (1, 30):  # Fewer row groups than shares, and more.
+        file = tmp_path / f"é {seed}%20#.parquet"
+        pq.write_table(snapshot(seed, real=True, group=8 * seed), file, row_group_size=row_group)
+        edges = tk.read_edges(spark, file)
+        tables.append(edges.where("src != 1") if route == "as rows" else edges)
+    check_same(*both_ways(lambda: tk.contrast(*tables)))
+
+
+@pytest.mark.slow
+def test_a_flipped_bit_gets_the_same_error(spark, tmp_path, both_ways):
+    rows = spark.range(0, 40_000, 1, 1).selectExpr("id % 7 AS src", "id % 11 AS dst", "rand(1) AS weight")
+    rows.write.parquet(str(tmp_path / "after"), compression="none")
+    before, after = read(spark, tmp_path / "before", snapshot(0)), tk.read_edges(spark, tmp_path / "after")
+    [file] = (tmp_path / "after").glob("*.parquet")
+    content = bytearray(file.read_bytes())
+    content[len(content) * 3 // 4] ^= 1
+    file.write_bytes(content)
+
+    def failure():
+        with pytest.raises(Exception, match=r"FAILED_READ_FILE|Checksum") as caught:
+            tk.contrast(before, after)
+        return caught.type
+
+    plain, tuned = both_ways(failure)
+    assert tuned is plain
 
 
 def test_a_night_on_which_nothing_changed(spark, tmp_path, monkeypatch):

@@ -14,8 +14,18 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_type
 
-from tightknit.graph.packed.rows import Batches, Layout, OverfullError, Packed, cell_count, cells_of, shuffled
-from tightknit.graph.packed.sources import Source, read_chunks
+from tightknit.graph.packed.rows import (
+    Batches,
+    Layout,
+    OverfullError,
+    Packed,
+    cell_count,
+    cells_of,
+    edges_with,
+    map_batches,
+    shuffled,
+)
+from tightknit.graph.packed.sources import Decode, Ids, Source, in_chunks
 from tightknit.graph.packed.sums import Floats, Numbers, maxima, net_sums, number_edges, values_in
 from tightknit.graph.workspace import Workspace
 
@@ -66,45 +76,85 @@ class Merged(NamedTuple):
         return self.edges.unpacked()
 
 
-def merge(
-    work: Workspace, given: Sequence[Any], tables: Sequence[DataFrame], weigh: Weigh, others: Sequence[str] = ()
-) -> Merged | None:
-    """Store the graph that `weigh` makes of some edge `tables`, or return None if that is for the plain path.
+@dataclass(frozen=True)
+class Inputs:
+    """The snapshots of a merge, whose ids are of one `kind`."""
 
-    `given` has what each table was made of, where it has the same rows. `others` names the columns beside `weight`.
-    """
-    sources = [source for pair in zip(given, tables, strict=True) if (source := Source.of(*pair))]
-    rows = sum(source.rows for source in sources)
-    if len(sources) < len(tables) or rows < LEAST_ROWS or len(tables) > _MOST_SNAPSHOTS:
-        return None
-    kind = to_arrow_type(tables[0].schema["src"].dataType)
-    raw = Layout.of(src=kind, dst=kind, weight=pa.float64(), snapshot=pa.int16())
-    layout = Layout.of(src=kind, dst=kind, **dict.fromkeys(("weight", *others), pa.float64()))
-    parts = [
-        raw.made_by(source.table, partial(_scatter, raw, source.columns, snapshot, cell_count(rows)))
-        for snapshot, source in enumerate(sources)
-    ]
-    gathered = shuffled(reduce(DataFrame.union, parts), rows)
-    edges, notes = Packed.store(work, layout, layout.made_by(gathered, partial(_gather, raw, layout, weigh)))
-    if None in notes:
-        return None
-    tally = reduce(_Tally.merged, sorted(notes), _Tally())
-    work.log.counts.update(edges=tally.edges, self_loops_dropped=tally.loops)
-    work.log.round("Packed merge", edges=tally.edges)
-    return Merged(edges, tally.edges, tally._asdict())
+    sources: Sequence[Source]
+    kind: pa.DataType
+
+    @classmethod
+    def of(cls, given: Sequence[Any], tables: Sequence[DataFrame]) -> Inputs | None:
+        """For some edge `tables`, or None if they are for the plain path.
+
+        `given` has what each table was made of, where it has the same rows.
+        """
+        sources = [source for pair in zip(given, tables, strict=True) if (source := Source.of(*pair))]
+        inputs = cls(sources, to_arrow_type(tables[0].schema["src"].dataType))
+        return inputs if len(sources) == len(tables) <= _MOST_SNAPSHOTS and inputs._rows >= LEAST_ROWS else None
+
+    def merge(self, work: Workspace, weigh: Weigh, *others: str) -> Merged | None:
+        """Store the graph that `weigh` makes, or return None if that is for the plain path.
+
+        `others` names the columns beside `weight`.
+        """
+        layout = _edge_layout(self.kind, others)
+        gather = partial(_gather, self._raw, layout, weigh)
+        with work.log.step("Reading the edges"):
+            edges, notes = Packed.store(work, layout, layout.made_by(self._by_cell(_scatter_or_note), gather))
+        if None in notes:
+            return None
+        merged = _with_tally(edges, notes)
+        work.log.counts.update(edges=merged.rows, self_loops_dropped=merged.metrics["loops"])
+        work.log.round("Packed merge", edges=merged.rows)
+        return merged
+
+    def among(self, ids: Sequence[Any], weigh: Weigh, *others: str) -> DataFrame:
+        """What `weigh` makes of the edges with both ends among `ids`, as ordinary rows. `merge` must have succeeded."""
+        raw, schema = self._raw, _edge_layout(self.kind, others).schema
+
+        def gather(batches: Iterable[pa.RecordBatch]) -> Batches:
+            for chunk in raw.chunks(batches, _MERGED_BYTES, by_cell=True):
+                yield from _merge_chunk(chunk, weigh)[0].select(schema.names).cast(schema).to_batches()
+
+        return map_batches(self._by_cell(partial(_scatter, ids=pa.array(ids, self.kind)), ids), gather, schema)
+
+    @property
+    def _rows(self) -> int:
+        return sum(source.rows for source in self.sources)
+
+    @property
+    def _raw(self) -> Layout:
+        return Layout.of(src=self.kind, dst=self.kind, weight=pa.float64(), snapshot=pa.int16())
+
+    def _by_cell(self, scatter: Callable[..., Batches], ids: Ids = None) -> DataFrame:
+        """The rows that `scatter` packs of all, or of those among `ids`, with those of each cell together."""
+        raw, cells = self._raw, cell_count(self._rows)
+        parts = [
+            raw.made_by(table, partial(scatter, raw, decode, snapshot, cells))
+            for snapshot, (table, decode) in enumerate(source.open(ids) for source in self.sources)
+        ]
+        rows = self._rows if ids is None else min(self._rows, len(ids) ** 2 * len(parts))
+        return shuffled(reduce(DataFrame.union, parts), rows)
 
 
 def pack_graph(work: Workspace, edges: DataFrame) -> Merged:
     """Store a table (src, dst, weight) that has each edge once, with src < dst."""
-    kind = to_arrow_type(edges.schema["src"].dataType)
-    layout = Layout.of(src=kind, dst=kind, weight=pa.float64())
+    layout = _edge_layout(to_arrow_type(edges.schema["src"].dataType))
 
     def pack(batches: Batches) -> Batches:
-        return _tallied(layout, ((chunk, 0) for chunk in read_chunks(batches)))
+        return _tallied(layout, ((chunk, 0) for chunk in in_chunks(batches)))
 
-    packed, notes = Packed.store(work, layout, layout.made_by(edges, pack))
+    return _with_tally(*Packed.store(work, layout, layout.made_by(edges, pack)))
+
+
+def _edge_layout(kind: pa.DataType, others: Sequence[str] = ()) -> Layout:
+    return Layout.of(src=kind, dst=kind, **dict.fromkeys(("weight", *others), pa.float64()))
+
+
+def _with_tally(edges: Packed, notes: list[_Tally]) -> Merged:
     tally = reduce(_Tally.merged, sorted(notes), _Tally())
-    return Merged(packed, tally.edges, tally._asdict())
+    return Merged(edges, tally.edges, tally._asdict())
 
 
 class _Tally(NamedTuple):
@@ -130,14 +180,24 @@ def _tallied(layout: Layout, parts: Iterable[tuple[pa.Table, int]]) -> Batches:
     yield layout.note(tally)
 
 
-def _scatter(raw: Layout, columns: tuple[str, ...], snapshot: int, cells: int, batches: Batches) -> Batches:
+def _scatter(
+    raw: Layout, decode: Decode, snapshot: int, cells: int, batches: Batches, ids: pa.Array | None = None
+) -> Batches:
+    kind = raw.schema.field("src").type
+    for chunk in in_chunks(decode(batches), max(cells * _ROWS_PER_CELL, 0 if ids is None else 20 * len(ids))):
+        if any(column.null_count for column in chunk.columns):
+            raise UnfitError
+        ends = {end: chunk[end].cast(kind) for end in ("src", "dst")}
+        rows = pa.table(ends | {"weight": chunk["weight"].cast(pa.float64(), safe=False)})
+        rows = (rows if ids is None else edges_with(rows, ids)).combine_chunks()
+        if len(rows):
+            tagged = rows.append_column("snapshot", pa.array(np.full(len(rows), snapshot, np.int16)))
+            yield from raw.pack(tagged, cells_of(cells, rows["src"], rows["dst"]))
+
+
+def _scatter_or_note(raw: Layout, decode: Decode, snapshot: int, cells: int, batches: Batches) -> Batches:
     try:
-        for chunk in read_chunks(batches, columns, cells * _ROWS_PER_CELL):
-            if any(column.null_count for column in chunk.columns):
-                raise UnfitError
-            ends = {end: chunk[end].cast(raw.schema.field(end).type).combine_chunks() for end in ("src", "dst")}
-            weight, tag = chunk["weight"].cast(pa.float64(), safe=False), np.full(len(chunk), snapshot, np.int16)
-            yield from raw.pack(pa.table({**ends, "weight": weight, "snapshot": tag}), cells_of(cells, *ends.values()))
+        yield from _scatter(raw, decode, snapshot, cells, batches)
     except (UnfitError, pa.ArrowException, OSError, KeyError):
         yield raw.note(None)
         _drain(batches)
@@ -163,7 +223,7 @@ def _merge_chunk(chunk: pa.Table, weigh: Weigh) -> tuple[pa.Table, int]:
     """The edges of some cells, and how many loops they had."""
     edge, first, is_loop = number_edges(chunk["src"], chunk["dst"])
     columns = weigh(Rows(edge, finite(values_in(chunk, "weight")), values_in(chunk, "snapshot"), len(first), is_loop))
-    kept = np.flatnonzero(np.any([finite(column) != 0 for column in columns.values()], axis=0) & ~is_loop)
+    kept = np.flatnonzero(np.any([column != 0 for column in columns.values()], axis=0) & ~is_loop)
     one, other = (chunk[end].take(first[kept]) for end in ("src", "dst"))
     turned = pc.greater(one, other)
     ordered = {"src": pc.if_else(turned, other, one), "dst": pc.if_else(turned, one, other)}

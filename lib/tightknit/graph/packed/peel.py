@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pyspark.sql import Column, DataFrame
 
 from tightknit.graph import ids as id_limits
-from tightknit.graph.packed.rows import Batches, Layout, Packed
+from tightknit.graph.packed.rows import Batches, Layout, Packed, edges_with
 from tightknit.graph.packed.sums import Floats, maxima, number, values_in
 from tightknit.graph.packed.vertices import Vertices, read_vertices, send_to_vertices
 from tightknit.graph.peel import BUCKET_OFFSET, BUCKETS_PER_OCTAVE, Bucket, PeeledGraph
@@ -55,7 +55,6 @@ class PackedGraph(PeeledGraph):
         ]
 
     def positive(self, strength: Column, strength_of: Callable[[Vertices], Floats], rows: int) -> PackedGraph:
-        """A new start on the positive edges, which number `rows`, with another strength."""
         layout = self.packed.layout
 
         def keep(batches: Batches) -> Batches:
@@ -64,6 +63,10 @@ class PackedGraph(PeeledGraph):
 
         packed = Packed.store(self.work, layout, layout.made_by(self.packed.table, keep))[0]
         return replace(PackedGraph.of(self.work, packed, rows, strength), strength_of=strength_of)
+
+    def to_ship(self) -> tuple[DataFrame, Callable[[pa.Table], pa.Table]]:
+        layout = self.packed.layout
+        return self.packed.table, lambda rows: layout.unpack(rows.to_batches())
 
     def without_ids(self, ids: Sequence[Any]) -> PeeledGraph:
         return replace(self._filtered(pa.array(ids, self._id_type), keep=False), parent=None)
@@ -100,11 +103,9 @@ def _filter(layout: Layout, ids: pa.Array, keep: bool, batches: Batches) -> Batc
     """The edges with both ends among `ids`, or with neither."""
     rows = 0
     for chunk in layout.chunks(batches, _FILTERED_BYTES):
-        for end in ("src", "dst"):
-            listed = pc.is_in(chunk[end], ids)
-            chunk = chunk.filter(listed if keep else pc.invert(listed))
-        rows += len(chunk)
-        yield from layout.pack(chunk)
+        left = edges_with(chunk, ids, keep=keep)
+        rows += len(left)
+        yield from layout.pack(left)
     yield layout.note(rows)
 
 

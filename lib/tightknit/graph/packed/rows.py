@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -102,12 +103,7 @@ class Layout:
 
     def made_by(self, table: DataFrame, function: Callable[[Batches], Batches]) -> DataFrame:
         """The packed rows that `function` makes of each partition of `table`."""
-
-        def run(batches: Iterable[pa.RecordBatch]) -> Batches:
-            forget_archives()
-            return function(iter(batches))
-
-        return table.mapInArrow(run, from_arrow_schema(self.packed))
+        return map_batches(table, function, self.packed)
 
     def _unpacked_bytes(self, batch: pa.RecordBatch) -> NDArray[np.int64]:
         strings = [field.name for field in self.schema if pa.types.is_string(field.type)]
@@ -152,16 +148,31 @@ class Packed:
         """As a table of ordinary rows."""
         layout = self.layout
 
-        def unpack(batches: Iterable[pa.RecordBatch]) -> Batches:
-            forget_archives()
+        def unpack(batches: Batches) -> Batches:
             for batch in batches:
                 yield from layout.unpack([batch]).to_batches(100_000)
 
-        return self.table.mapInArrow(unpack, from_arrow_schema(layout.schema))
+        return map_batches(self.table, unpack, layout.schema)
 
     def fetch(self, first_cell: int) -> pa.Table:
         """The few rows from some cell on, on the driver."""
         return self.layout.unpack(to_arrow(self.table.where(F.col("cell") >= first_cell)).to_batches())
+
+
+def map_batches(table: DataFrame, function: Callable[[Batches], Batches], schema: pa.Schema) -> DataFrame:
+    def run(batches: Iterable[pa.RecordBatch]) -> Batches:
+        forget_archives()
+        return function(iter(batches))
+
+    return table.mapInArrow(run, from_arrow_schema(schema))
+
+
+def edges_with(edges: pa.Table, ids: pa.Array, *, keep: bool = True) -> pa.Table:
+    """The `edges` with both ends among `ids`, or unless those are to `keep`, with neither."""
+    for end in ("src", "dst"):
+        listed = pc.is_in(edges[end], ids)
+        edges = edges.filter(listed if keep else pc.invert(listed))
+    return edges
 
 
 def cell_count(rows: int) -> int:

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import DataType
 
-from tightknit.graph.edges import edges_within, ends
+from tightknit.graph.edges import edges_among_ids, ends
 from tightknit.graph.ids import broadcast_if_small
 from tightknit.graph.ship import as_frame
 from tightknit.graph.sides import unmark_edges, unmark_members
@@ -22,7 +22,6 @@ from tightknit.platform.spark import to_arrow
 from tightknit.report.contents import Table
 from tightknit.results.build import arrow_table, fits_driver
 
-_LISTED_IDS = 300  # Up to so many go into the plan as a list, which saves the job that a broadcast takes.
 _FEW_EDGES = 3
 
 
@@ -58,13 +57,13 @@ def ids_of(spark: SparkSession, groups: list[Group], kind: DataType) -> DataFram
     return as_frame(spark, arrow_table([{"id": member} for group in groups for member in group.members], ("id", kind)))
 
 
+def members_of(groups: list[Group]) -> list[Any]:
+    return sorted({member for group in groups for member in group.members})
+
+
 def edges_among(edges: DataFrame, groups: list[Group]) -> DataFrame:
     """The edges with both ends in `groups`."""
-    ids = sorted({member for group in groups for member in group.members})
-    if len(ids) <= _LISTED_IDS:
-        listed = list(map(F.lit, ids))
-        return edges.where(F.col("src").isin(listed) & F.col("dst").isin(listed))
-    return edges_within(edges, ids_of(edges.sparkSession, groups, edges.schema["src"].dataType), len(ids))
+    return edges_among_ids(edges, members_of(groups))
 
 
 def compute_edges(work: Workspace, edges: DataFrame, groups: list[Group], limit: int) -> Table:
@@ -72,7 +71,7 @@ def compute_edges(work: Workspace, edges: DataFrame, groups: list[Group], limit:
 
     They can be far more than the task that found the groups held, since it got no edge of weight 0.
     """
-    vertices = len({member for group in groups for member in group.members})
+    vertices = len(members_of(groups))
     if fits_driver(vertices * (vertices - 1) // 2, limit):
         return to_arrow(edges)
     stored = work.store(edges)

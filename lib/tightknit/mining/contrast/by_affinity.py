@@ -18,7 +18,6 @@ from pyspark.sql import functions as F
 from tightknit.graph.arrays import index_edges
 from tightknit.graph.edges import arcs, edges_within
 from tightknit.graph.egos import ego_bounds, ego_nets, towards_higher_degree, with_enough_shares
-from tightknit.graph.packed.peel import PackedGraph
 from tightknit.graph.packed.vertices import Vertices
 from tightknit.graph.peel import PeeledGraph, peel_below, peel_to_fit
 from tightknit.graph.ship import Tables, as_frame, solve_each
@@ -45,10 +44,7 @@ def affinity_groups(graph: PeeledGraph, rows: int, heaviest: float, top: int, me
     own = F.max("weight")
     strength = F.least(F.try_divide(own, heaviest - own), reproducible_sum("weight") / heaviest)
     with work.log.step("Peeling"):
-        if isinstance(graph, PackedGraph):
-            graph = graph.positive(strength, partial(_strength_of, heaviest), rows)
-        else:
-            graph = PeeledGraph(work, edges, rows, strength)
+        graph = graph.positive(strength, partial(_strength_of, heaviest), rows)
         peeled = peel_to_fit(graph, limit)
     best = _Ranking(work, edges := graph.edges, top, method)
     lost = heaviest * (peeled.dropped / (1 + peeled.dropped))

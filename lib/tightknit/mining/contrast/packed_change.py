@@ -6,7 +6,7 @@ import numpy as np
 
 from tightknit.graph.edges import ROUNDING
 from tightknit.graph.packed.merge import Rows, UnfitError, finite
-from tightknit.graph.packed.sums import Floats, Numbers, maxima, net_sums, weight_change
+from tightknit.graph.packed.sums import Floats, Numbers, maxima, net_sums, sums, weight_change
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,25 @@ class Difference:
         else:
             signed = finite(np.concatenate([plus[1], minus[1] * -self.alpha]))
             weight = net_sums(np.concatenate([plus[0], minus[0]]), signed, rows.count)
-        finite(weight)
+        return {"weight": self._bin_and_cap(finite(weight))}
+
+    def in_detail(self, rows: Rows) -> dict[str, Floats]:
+        """As `changes_in_detail`."""
+        combine = sums if self.duplicates == "sum" else maxima
+        before = combine(*self._baseline(rows), rows.count)
+        after = combine(*rows.of(range(self.earlier, self.earlier + 1)), rows.count)
+        plus, minus = (after, before) if self.emerging else (before, after)
+        weight = weight_change(plus, self.alpha * minus)
+        return {
+            "weight": np.where(np.isfinite(weight), self._bin_and_cap(weight), weight),
+            "before": before,
+            "after": after,
+        }
+
+    def _bin_and_cap(self, weight: Floats) -> Floats:
         if self.steps:
             weight = np.sum([(weight / step >= 1 - ROUNDING) * np.sign(float(step)) for step in self.steps], axis=0)
-        return {"weight": weight if self.cap is None else np.clip(weight, -self.cap, self.cap)}
+        return weight if self.cap is None else np.clip(weight, -self.cap, self.cap)
 
     def _baseline(self, rows: Rows) -> tuple[Numbers, Floats]:
         """As `mean_of`."""
@@ -47,17 +62,22 @@ class Difference:
 
 def own_weights(duplicates: str, rows: Rows) -> dict[str, Floats]:
     """For one snapshot."""
-    return {"weight": rows.merged(0, duplicates)}
+    return {"weight": finite(rows.merged(0, duplicates))}
 
 
-def new_shares(earlier: int, duplicates: str, rows: Rows) -> dict[str, Floats]:
-    """The share of each edge that none of the `earlier` snapshots had, and how many of those have `seen` it."""
-    most, seen = np.zeros(rows.count), np.zeros(rows.count)
-    for snapshot in range(earlier + 1):
-        weight = np.where(rows.is_loop, 0.0, finite(rows.merged(snapshot, duplicates)))
-        if not 0 <= weight.min() <= weight.max() < 1e280:  # The plain path refuses totals near the largest double.
-            raise UnfitError
-        if snapshot < earlier:
-            most, seen = np.maximum(most, weight), seen + (weight != 0)
-    excess = weight_change(weight, most)
-    return {"weight": np.divide(excess, weight, out=np.zeros(rows.count), where=excess > 0), "seen": seen}
+def new_shares(earlier: int, duplicates: str, rows: Rows, *, in_detail: bool = False) -> dict[str, Floats]:
+    """The share of each edge that none of the `earlier` snapshots had, and how many of those have `seen` it.
+
+    `in_detail`, it has `before` and `after` as `compare` gives them, in place of that count.
+    """
+    weights = np.array([rows.merged(snapshot, duplicates) for snapshot in range(earlier + 1)])
+    weights = np.where(rows.is_loop, 0.0, finite(weights))
+    if not 0 <= weights.min() <= weights.max() < 1e280:  # The plain path refuses totals near the largest double.
+        raise UnfitError
+    baseline, after = weights[:-1], weights[-1]
+    excess = weight_change(after, baseline.max(axis=0))
+    share = np.divide(excess, after, out=np.zeros(rows.count), where=excess > 0)
+    if not in_detail:
+        return {"weight": share, "seen": np.count_nonzero(baseline, axis=0).astype(np.float64)}
+    edge = np.tile(np.arange(rows.count, dtype=np.int32), earlier)
+    return {"weight": share, "before": sums(edge, baseline.ravel(), rows.count) / earlier, "after": after}

@@ -1,6 +1,7 @@
 """Make one signed graph, and find its densest groups by either measure, or bound what they can score."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -12,7 +13,6 @@ from tightknit.graph.baseline import mean_of, stack, store_snapshots
 from tightknit.graph.edges import merge_repeats, store_edges
 from tightknit.graph.egos import ego_bounds
 from tightknit.graph.inputs import edge_table, edge_tables
-from tightknit.graph.packed.merge import Merged
 from tightknit.graph.ship import Tables, solve_each
 from tightknit.graph.workspace import Stored, Workspace
 from tightknit.mining.contrast.answer import Answer, edges_among
@@ -41,17 +41,11 @@ def find_contrast(before: Edges, after: Edges, options: Options) -> Result:
                 answer = search.in_rounds(work, *tuned)
             else:
                 answer = solve_in_rounds(work, _novelty(work, tables, inputs, options), search)["novelty"]
+        elif tuned := packed_difference(work, given, tables, options):
+            answer = search.in_rounds(work, *tuned)
         else:
-
-            def details(groups: list[Group]) -> DataFrame:
-                among = mean_of([edges_among(table, groups) for table in baseline], options.duplicates)
-                return changes_in_detail(among, edges_among(after, groups), options)
-
-            graph: Merged | Stored | None = packed_difference(work, given, tables, options)
-            if not graph:
-                before = mean_of(baseline, options.duplicates)
-                graph = _store_graph(work, signed_graph(before, after, options), inputs)
-            answer = search.in_rounds(work, graph, details)
+            graph = _store_graph(work, signed_graph(mean_of(baseline, options.duplicates), after, options), inputs)
+            answer = search.in_rounds(work, graph, partial(_details, tables, options))
         remark_on(work.log, answer.outline, search, weighting=options.weighting, may_cap=may_cap(options))
         return _as_result(work, answer, search)
 
@@ -152,6 +146,11 @@ def _novelty(work: Workspace, tables: list[DataFrame], inputs: Mapping[str, Data
     refuse_negative(snapshots)
     last = len(tables) - 1
     return weigh_dates(snapshots, {last: range(last)}, ["novelty"])
+
+
+def _details(tables: list[DataFrame], options: Options, groups: list[Group]) -> DataFrame:
+    *baseline, after = (edges_among(table, groups) for table in tables)
+    return changes_in_detail(mean_of(baseline, options.duplicates), after, options)
 
 
 def _store_graph(work: Workspace, edges: DataFrame, inputs: Mapping[str, DataFrame]) -> Stored:

@@ -10,7 +10,6 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tightknit.graph.arrays import index_edges
-from tightknit.graph.packed.peel import PackedGraph
 from tightknit.graph.peel import PeeledGraph
 from tightknit.graph.ship import Tables, gather_each, solve_each
 from tightknit.graph.workspace import Workspace
@@ -33,13 +32,11 @@ def solve_on_executors(
     work: Workspace, edges: DataFrame | PeeledGraph, solver: Solver, vertices: DataFrame | None = None
 ) -> list[Group]:
     """The groups that `solver` finds in `edges`. `vertices` (id) adds some that may have no edge."""
-    layout = edges.packed.layout if isinstance(edges, PackedGraph) else None
-    if isinstance(edges, PeeledGraph):
-        edges = edges.packed.table if isinstance(edges, PackedGraph) else edges.edges
+    edges, unpack = edges.to_ship() if isinstance(edges, PeeledGraph) else (edges, None)
     shipped = {"edges": edges} if vertices is None else {"edges": edges, "vertices": vertices}
 
     def solve(_: object, tables: Tables) -> list[Group]:
-        rows = layout.unpack(tables["edges"].to_batches()) if layout else tables["edges"]
+        rows = unpack(tables["edges"]) if unpack else tables["edges"]
         return solve_here(rows, solver, tables["vertices"]["id"] if "vertices" in tables else None)
 
     with work.log.step("Solving"):
