@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 
 import tightknit as tk
 from stored import answer, mark_of, marked
+from tightknit.graph.packed import merge
 
 SCHEMA = "src long, dst long, weight double, date date"
 CATALOGS = {"delta": "default", "iceberg": "ice.db", "iceberg with views": "viewing.db"}
@@ -48,11 +49,14 @@ def run(command, folder, snapshots, results, first, last):
     return [line.split("  ")[2].strip() for line in outcome.out.splitlines()[:-1]]
 
 
-def test_a_replaced_day_gives_the_true_group_by_path(spark, command, calls, tmp_path):
+@pytest.mark.parametrize("tuned", [False, True])
+def test_a_replaced_day_gives_the_true_group_by_path(spark, command, calls, tmp_path, monkeypatch, tuned):
+    monkeypatch.setattr(merge, "LEAST_ROWS", 0 if tuned else 10**9)
     assert run(command, tmp_path, calls.path, f'results = "{tmp_path}/out"', 2, 2) == ["done"]
     result = tk.read_result(spark, tmp_path / "out" / "up")
     assert [(row.score, row.optimal) for row in result.subgraphs.collect()] == [(2.0, True)]
     assert sorted(row.id for row in result.members.collect()) == [1, 2, 3]
+    assert any(entry["step"] == "Packed merge" for entry in result.run["rounds"]) == tuned
 
 
 def test_no_path_reads_the_deleted_rows(spark, calls):

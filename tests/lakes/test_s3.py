@@ -11,6 +11,7 @@ import pytest
 import stored
 import tightknit as tk
 from stored import mark_of, write
+from tightknit.graph.packed import merge
 from tightknit.platform.faults import FILE_ERRORS
 from tightknit.platform.locate import locate
 from tightknit.results import layout
@@ -72,6 +73,20 @@ def test_contrast_a_rerun_and_a_report(spark, s3, command):
     objects = s3.objects(root)
     assert b"grew tighter" in objects["groups/report.html"]
     assert {name.partition("/")[0] for name in objects} == {"log.csv", "groups"}
+
+
+def test_the_tuned_path_gives_the_plain_answer(spark, s3, monkeypatch):
+    root = s3.new_folder()
+    for name, step in ("before", 3), ("after", 7):
+        rows = spark.range(0, 300, 1, 2).selectExpr("concat('v', id % 23) src", f"concat('v', id * {step} % 31) dst")
+        rows.write.parquet(f"{root}/{name}")
+    before, after = (tk.read_edges(spark, f"{root}/{name}") for name in ("before", "after"))
+    plain = tk.contrast(before, after)
+    monkeypatch.setattr(merge, "LEAST_ROWS", 0)
+    tuned = tk.contrast(before, after, scratch_dir=f"{root}/scratch")
+    assert tuned.run["rounds"][0]["step"] == "Packed merge"
+    assert stored.answer(tuned) == stored.answer(plain) and plain.members.count()
+    assert {name.partition("/")[0] for name in s3.objects(root)} == {"before", "after"}
 
 
 def test_ingest_and_a_backfill_at_the_root_of_buckets(spark, s3, command):

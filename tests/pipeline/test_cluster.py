@@ -114,6 +114,11 @@ def test_a_packaged_job_runs_on_yarn_with_hdfs(spark, dist, tmp_path):
         jobs = b'snapshots = "/lake/edges"\nresults = "/lake/groups"\n[jobs.up]\ncommand = "contrast"'
         (lake / "conf.toml").write_bytes(jobs)
         assert cli.run(["ingest", "--edges", f"{lake}/log.csv", "--period", "day", "--out", f"{lake}/edges"]) == 0
+        for day in "2026-01-01", "2026-01-02":  # Enough rows for the tuned path. They cancel.
+            folder = f"{lake}/edges/date={day}"
+            spark.range(600_000).crossJoin(spark.read.parquet(folder).where("src = 1")).drop("id").write.parquet(
+                folder, mode="append"
+            )
 
         dates = ["--from", "2026-01-01", "--to", "2026-01-03"]
         done = hadoop.submit(
@@ -124,6 +129,7 @@ def test_a_packaged_job_runs_on_yarn_with_hdfs(spark, dist, tmp_path):
         assert len(list(tmp_path.rglob("filecache/*/environment.tar.gz"))) == 1
         result = tk.read_result(spark, f"{lake}/groups/up")
         assert sorted(row.id for row in result.members.collect()) == [2, 3, 4]
+        assert result.run["rounds"][0]["step"] == "Packed merge"
 
         for mark in (1, 2):
             write(spark, f"{lake}/twice", mark)
