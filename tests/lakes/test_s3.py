@@ -224,6 +224,21 @@ def test_racing_writers_leave_a_folder_that_the_next_write_accepts(spark, s3, ol
     assert mark_in(s3.objects(folder)) == 8
 
 
+def test_a_file_that_is_replaced_once_it_is_open_is_read_again(spark, s3, monkeypatch):
+    s3.put(root := s3.new_folder(), {"run.json": b"first"})
+    file, rivals = locate(spark, f"{root}/run.json"), [b"the third", b"second"]
+    original = type(file).open
+
+    def open_and_lose(location):
+        stream = original(location)
+        if rivals:
+            s3.put(root, {"run.json": rivals.pop()})
+        return stream
+
+    monkeypatch.setattr(type(file), "open", open_and_lose)
+    assert file.read_bytes() == b"the third"
+
+
 def test_a_writer_that_dies_after_a_rival_has_finished_blocks_nobody(spark, s3, old_result, monkeypatch):
     """Its run.json has then replaced the only list of the rival's files."""
     folder, write_bytes, rival = old_result(), stored.Location.write_bytes, [3]

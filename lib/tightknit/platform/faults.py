@@ -62,6 +62,11 @@ def is_missing(error: BaseException) -> bool:
     return _java_class(error) in ("FileNotFoundException", "NoSuchFileException") and not is_denied(error)
 
 
+def is_replaced(error: BaseException) -> bool:
+    """Whether one of `FILE_ERRORS` says that an object was written anew after it was opened."""
+    return "RemoteFileChanged" in str(error)
+
+
 def is_denied(error: BaseException) -> bool:
     """Whether one of `FILE_ERRORS` says that this user may not look there."""
     kind = _java_class(error) or reason(error)  # A Connect server names the class in its message.

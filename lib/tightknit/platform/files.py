@@ -14,10 +14,13 @@ from typing import IO, NamedTuple
 from pyspark.sql import SparkSession
 
 from tightknit.errors import InputError, printable
+from tightknit.platform.faults import FILE_ERRORS, is_replaced
 
 PathLike = str | os.PathLike[str]
 
 COMPRESSED_NAME = re.compile(r"\.(gz|bz2|deflate|snappy|lz4|zst)\Z", re.IGNORECASE)
+
+_REREADS = 5
 
 
 class File(NamedTuple):
@@ -157,13 +160,20 @@ class Location(ABC):
         return set(names).intersection(self.names())
 
     def read_bytes(self) -> bytes:
-        with self.open() as stream:
-            return stream.read()
+        """All of one version of a file, even if another writer replaces it meanwhile."""
+        for _ in range(_REREADS):
+            try:
+                return self.read_from(0)
+            except FILE_ERRORS as error:
+                if not is_replaced(error):
+                    raise
+        return self.read_from(0)
 
     def read_from(self, offset: int) -> bytes:
         """The end of a file."""
         with self.open() as stream:
-            stream.seek(offset)
+            if offset:
+                stream.seek(offset)
             return stream.read()
 
     def move_to(self, target: Location) -> bool:

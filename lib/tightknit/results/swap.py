@@ -21,7 +21,7 @@ from typing import NamedTuple
 from pyspark.sql import SparkSession
 
 from tightknit.errors import InputError, StoreError, printable, quoted
-from tightknit.platform.faults import FILE_ERRORS, explaining, is_missing
+from tightknit.platform.faults import FILE_ERRORS, explaining, is_missing, is_replaced
 from tightknit.platform.files import Location, PathLike
 from tightknit.platform.locate import locate
 from tightknit.readers.formats import refuse_to_write_in
@@ -176,7 +176,7 @@ def _holds_only(folder: Location, parts: Mapping[str, int], others: Mapping[str,
     try:
         return all((folder / name).read_bytes() == data for name, data in others.items() if data)
     except FILE_ERRORS as error:
-        if is_missing(error) or "RemoteFileChanged" in str(error):
+        if is_missing(error) or is_replaced(error):
             return False
         raise
 
