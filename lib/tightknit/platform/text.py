@@ -1,6 +1,7 @@
 """What differs between Sparks in reading users' files: character sets, Arrow's types, and the wording of failures."""
 
 import re
+from pathlib import Path
 from typing import Literal, NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -21,6 +22,7 @@ Fault = Literal["missing", "types", "damaged"]
 _FAILURES: tuple[tuple[Fault, str], ...] = (
     ("missing", r"FILE_NOT_EXIST\] Encountered error while reading file (\S+?)\.\s"),
     ("missing", r"SparkFileNotFoundException: (?:File |.*?: )(\S.*?)(?: does not exist)?\s+It is possible"),
+    ("missing", r"FileNotFoundError: A task found no (\S+)\.\s"),  # From `open_in_task`.
     ("types", r"PARQUET_COLUMN_DATA_TYPE_MISMATCH\] Encountered error while reading file (\S+?)\.\s"),
     ("types", r"Parquet column cannot be converted in file (\S+?)\.\s"),
     ("damaged", r"Encountered error while reading file (\S+?)\.\s"),
@@ -47,6 +49,14 @@ def file_failure(error: BaseException) -> FileFailure | None:
             path = unquote(urlsplit(found[1]).path) or None
             return FileFailure(fault, path, causes[-1] if causes else "Spark cannot read it")
     return None
+
+
+def open_in_task(path: str) -> pa.NativeFile:
+    """A file on an executor's own file system. If it has gone, `file_failure` will say so."""
+    try:
+        return pa.OSFile(path)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"A task found no {Path(path).as_uri()}.") from None
 
 
 def is_valid_utf8(text: Column) -> Column:

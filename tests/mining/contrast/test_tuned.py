@@ -128,6 +128,24 @@ def test_a_flipped_bit_gets_the_same_error(spark, tmp_path, both_ways):
     assert tuned is plain
 
 
+@pytest.mark.parametrize("step", ["merge", "among"])
+@pytest.mark.slow
+def test_a_file_that_goes_between_two_steps_is_named(spark, command, tmp_path, monkeypatch, step):
+    for seed, name in enumerate(["before", "after #1"]):
+        read(spark, tmp_path / name, snapshot(seed))
+    original = getattr(merge.Inputs, step)
+
+    def without_a_file(*arguments):
+        (tmp_path / "after #1" / "1.parquet").unlink()
+        return original(*arguments)
+
+    monkeypatch.setattr(merge, "LEAST_ROWS", 0)
+    monkeypatch.setattr(merge.Inputs, step, without_a_file)
+    outcome = command("contrast", "--before", tmp_path / "before", "--after", tmp_path / "after #1")
+    assert outcome.status == 2
+    assert "after #1/1.parquet went missing" in " ".join(outcome.err.split())
+
+
 def test_a_night_on_which_nothing_changed(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(merge, "LEAST_ROWS", 0)
     edges = read(spark, tmp_path / "edges", snapshot(0, real=True))

@@ -16,6 +16,7 @@ from tightknit.graph.edges import edges_among_ids
 from tightknit.graph.inputs import as_number
 from tightknit.graph.packed.rows import Batches
 from tightknit.platform.spark import estimated_bytes, task_slots
+from tightknit.platform.text import open_in_task
 
 # A task that opens a file itself passes by Hadoop's checksums, so it must be able to check Parquet's.
 CAN_OPEN_FILES = int(pa.__version__.split(".")[0]) >= 15
@@ -111,7 +112,7 @@ def _from_contents(columns: Sequence[str], batches: Batches) -> Batches:
 def _from_pieces(columns: Sequence[str], pieces: Sequence[_Piece], batches: Batches) -> Batches:
     for batch in batches:
         for path, place, shares in (pieces[number] for number in batch["id"].to_pylist()):
-            with pa.OSFile(path) as stream:
+            with open_in_task(path) as stream:
                 file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
                 if groups := list(range(place, file.num_row_groups, shares)):
                     yield from _edges_in(file, columns, groups)
