@@ -1,4 +1,4 @@
-"""The contrast command at 10 million rows per snapshot, and on two small files, against bare Spark."""
+"""The contrast command on two small files, and at 10 and 50 million rows per snapshot, against bare Spark."""
 
 import json
 from collections.abc import Callable
@@ -16,7 +16,7 @@ ROWS = 10_000_000
 
 
 def run(bench: Bench) -> None:
-    for part in bench.chosen(small=_small, planted=_planted, hub=_hub):
+    for part in bench.chosen(small=_small, planted=_planted, larger=_larger, hub=_hub):
         part(bench)
 
 
@@ -40,6 +40,13 @@ def _planted(bench: Bench) -> None:
         bench.ratio(f"{name}: contrast / floor", ours.seconds, floor.seconds, at_most=most)
         bench.ratio(f"{name}: DuckDB's bare difference / floor", duck.seconds, floor.seconds)
         bench.figure(f"{name}: overlap with the planted group", overlap(ours, pair), at_least=1)
+
+
+def _larger(bench: Bench) -> None:
+    pair = bench.scale_pair(5 * ROWS)
+    floor, ours = side_by_side(bench.repeats, floor_of(pair), contrast_of(pair))
+    bench.ratio("five times the rows: contrast / floor", ours.seconds, floor.seconds, at_most=1)
+    bench.figure("five times the rows: overlap with the planted group", overlap(ours, pair), at_least=1)
 
 
 def _hub(bench: Bench) -> None:
